@@ -1,0 +1,120 @@
+# make            the library and the programs, under $(BUILD); installs nothing
+# make run        installs missing Debian packages, then compares imexglm with arkimex on Burgers' equation
+# make test       likewise, then runs every test; TESTS='tests-order%' runs some
+# make lint, make bench [QUICK=1], make figures, make install PREFIX=... [DESTDIR=...], make dist, make clean
+VERSION := 0.1.0
+BUILD   ?= build
+PREFIX  ?= /usr/local
+CFLAGS  ?= -O2 -g
+
+.PHONY: all library run test lint bench figures install dist clean run-built test-built lint-built bench-built figures-built
+.DEFAULT_GOAL := all
+MAKEFLAGS += --no-print-directory
+JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 1)
+
+# These goals read PETSc's settings only in a second make, after the packages are there.
+run test lint bench figures:
+	@scripts/install-packages $@
+	@$(MAKE) -j$(JOBS) $@-built
+
+dist:
+	@mkdir -p $(BUILD)
+	tar --transform 's,^,petscimexglm-$(VERSION)/,S' --owner=0 --group=0 --exclude=__pycache__ -czf $(BUILD)/petscimexglm-$(VERSION).tar.gz \
+	  LICENSE README.md makefile petscimexglm.pc.in setup.cfg .clang-format .clang-tidy .gitignore .ci bench docs include scripts src tests tutorials
+
+clean:
+	rm -rf $(BUILD)
+
+ifneq ($(filter-out run test lint bench figures dist clean,$(or $(MAKECMDGOALS),all)),)
+
+PETSC_DIR := $(or $(PETSC_DIR),$(shell pkg-config --variable=prefix petsc 2>/dev/null))
+VARIABLES := $(firstword $(wildcard $(PETSC_DIR)/$(PETSC_ARCH)/lib/petsc/conf/petscvariables $(PETSC_DIR)/lib/petsc/conf/petscvariables))
+ifeq ($(VARIABLES),)
+  $(error PETSc was not found. Set PETSC_DIR (and PETSC_ARCH) or PKG_CONFIG_PATH; on Debian, 'make run' installs it)
+endif
+petsc      = $(shell sed -n 's/^$(1) *= *//p' $(VARIABLES) | tail -n 1)
+PETSC_LIBS := $(abspath $(dir $(VARIABLES))../..)
+ifeq ($(origin CC),default)
+  CC := $(call petsc,CC)
+endif
+accepts = $(shell $(CC) -Werror $(1) -x c -c /dev/null -o /dev/null 2>/dev/null && echo $(1))
+
+LIBDIR   := src/ts/impls/imexglm
+INCLUDES := -Iinclude -I$(LIBDIR) -Itutorials $(patsubst -I%,-isystem %,$(call petsc,PETSC_CC_INCLUDES))
+# The analysis multiplies millions of finite complex numbers; C's checks for infinite ones would double its time.
+COMPILE  := $(CC) -std=gnu11 -Wall -Wextra -fPIC $(call accepts,-fcx-limited-range) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
+PETSC    := -L$(PETSC_LIBS) -Wl,-rpath,$(PETSC_LIBS) $(call petsc,PETSC_LIB_BASIC) $(call petsc,BLASLAPACK_LIB) -lm
+LINK      = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^) -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpetscimexglm $(PETSC)
+MPIEXEC  ?= $(call petsc,MPIEXEC)
+NLOPT    := $(shell pkg-config --libs nlopt 2>/dev/null)
+
+objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+LIBRARY  := $(BUILD)/lib/libpetscimexglm.so
+PROBLEMS := $(BUILD)/obj/libproblems.a
+ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
+PROGRAMS := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c)) $(BUILD)/bin/imexglm-stability $(if $(NLOPT),$(BUILD)/bin/imexglm-design)
+
+all: $(LIBRARY) $(PROGRAMS)
+	@$(if $(NLOPT),:,echo "imexglm-design was skipped: it needs NLopt (Debian: libnlopt-dev)")
+
+library: $(LIBRARY)
+
+# Another PETSc or other flags must rebuild everything.
+$(shell mkdir -p $(BUILD); echo '$(COMPILE) $(PETSC)' | cmp -s - $(BUILD)/flags || echo '$(COMPILE) $(PETSC)' > $(BUILD)/flags)
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/flags
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) $(if $(findstring design/,$<),$(shell pkg-config --cflags nlopt)) -MMD -MP -c $< -o $@
+
+$(LIBRARY): $(call objects,$(LIBDIR)/*.c)
+	@mkdir -p $(@D) $(BUILD)/bin
+	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -o $@ $^ $(PETSC)
+
+$(PROBLEMS): $(call objects,tutorials/*/*.c)
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+$(BUILD)/bin/%: $(BUILD)/obj/tutorials/%.o $(PROBLEMS) $(LIBRARY)
+	@$(LINK)
+
+$(BUILD)/bin/imexglm-stability: $(call objects,src/tools/stability.c src/tools/tool.c) $(LIBRARY)
+	@$(LINK)
+
+# The search evaluates tableaux that are not yet valid methods, so it links the analysis itself, below the public API.
+$(BUILD)/bin/imexglm-design: $(call objects,src/tools/design/*.c src/tools/tool.c) $(ANALYSIS) $(LIBRARY)
+	@$(LINK) $(NLOPT)
+
+$(BUILD)/bench/benchmark: $(call objects,bench/*.c) $(PROBLEMS) $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(LINK) -lsundials_arkode -lsundials_nvecpetsc
+
+install: all
+	install -d "$(DESTDIR)$(PREFIX)/lib/pkgconfig" "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/bin"
+	install -m 755 $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib"
+	install -m 755 $(PROGRAMS) "$(DESTDIR)$(PREFIX)/bin"
+	install -m 644 include/petscimexglm.h "$(DESTDIR)$(PREFIX)/include"
+	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@CFLAGS@|$(call petsc,PETSC_CC_INCLUDES)|' -e 's|@LIBS@|$(PETSC)|' \
+	  petscimexglm.pc.in > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/petscimexglm.pc"
+
+export PETSC_DIR PETSC_ARCH MPIEXEC CC BUILD
+
+run-built: $(BUILD)/bin/burgers
+	@scripts/compare
+
+test-built: all $(PROBLEMS)
+	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
+
+lint-built:
+	@INCLUDES='$(INCLUDES)' scripts/lint
+
+bench-built: all $(BUILD)/bench/benchmark
+	@bench/run $(if $(QUICK),--quick) $(PARTS)
+
+figures-built: all
+	@scripts/figures
+
+.SECONDARY:
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
+
+endif

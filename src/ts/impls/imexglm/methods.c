@@ -1,0 +1,111 @@
+/* The built-in methods, as data. */
+#include "tableau.h"
+
+#define DIMSIM_MAX 5
+
+/* Only the entries below the diagonal are listed, row by row; lambda is the diagonal of Ahat. */
+typedef struct {
+  const char *name;
+  PetscInt    s;
+  PetscReal   lambda, c[DIMSIM_MAX], v[DIMSIM_MAX], A[DIMSIM_MAX * (DIMSIM_MAX - 1) / 2], Ahat[DIMSIM_MAX * (DIMSIM_MAX - 1) / 2];
+} DIMSIM;
+
+/* clang-format off */
+static const DIMSIM dimsims[] = {
+  /* IMEX-DIMSIM-2B and 3B of Zhang, Sandu and Blaise, J. Sci. Comput. 61 (2014) */
+  {.name = "dimsim2", .s = 2, .lambda = (2 - PETSC_SQRT2) / 2,
+   .c    = {0, 1},
+   .v    = {(3 - PETSC_SQRT2) / 2, (PETSC_SQRT2 - 1) / 2},
+   .A    = {1.5},
+   .Ahat = {(2 * PETSC_SQRT2 + 6) / 7}},
+  {.name = "dimsim3", .s = 3, .lambda = 0.435866521508459,
+   .c    = {0, 0.5, 1},
+   .v    = {0.552090962040363, 0.734856659871292, -0.286947621911655},
+   .A    = {0.753076872681821,
+            -0.4897243738259477, 1.28728279647947},
+   .Ahat = {0.250514880897719,
+            -1.211594287777006, 1.00127459988119}},
+  /* IMEX-DIMSIM4 and 5 of Zhang, Sandu and Blaise, SIAM J. Sci. Comput. 38 (2016) */
+  {.name = "dimsim4", .s = 4, .lambda = 0.572816062482135,
+   .c    = {0, 1.0 / 3, 2.0 / 3, 1},
+   .v    = {0.281364340879037, -1.282889560784121, 2.266595749735792, -0.265070529830707},
+   .A    = {0.258897065974412,
+            2.729801825357062, -0.060004247312668,
+            0.951308318232761, 0.614160494289040, 0.422498793609078},
+   .Ahat = {0.294478591621391,
+            3.754531024312379, -0.446626145372372,
+            20.906355951077522, -6.918033573971423, 0.824272703722306}},
+  {.name = "dimsim5", .s = 5, .lambda = 0.278053841136452,
+   .c    = {0, 0.25, 0.5, 0.75, 1},
+   .v    = {-0.079385465132435, 0.554317572910577, -1.569589549144155, 2.332074592443682, -0.237417151077669},
+   .A    = {0.380631951399918,
+            -0.723344119927179, 0.934338548518619,
+            -0.292421654731536, 1.489386717103117, 0.229042913082062,
+            10.333193352608074, 0.200217292186561, 0.841800685401247, -0.148918889975160},
+   .Ahat = {0.220452276182580,
+            2.294819895736366, -0.602366708071285,
+            5.054620901153854, -1.529876218309763, 0.097119141498823,
+            9.345167780108133, -1.412133513099773, -1.883401998517870, 0.782533955446870}},
+};
+/* clang-format on */
+
+/* y_{n+1} = sum_j alpha_j y_{n+1-j} + h sum_j beta_j f_{n+1-j} + h gamma g_{n+1}, all over a common denominator */
+typedef struct {
+  const char *name;
+  PetscInt    k;
+  PetscReal   denominator, gamma, alpha[5], beta[5];
+} BDF;
+
+static const BDF bdfs[] = {
+  {"bdf2", 2, 3, 2, {4, -1}, {4, -2}},
+  {"bdf3", 3, 11, 6, {18, -9, 2}, {18, -18, 6}},
+  {"bdf4", 4, 25, 12, {48, -36, 16, -3}, {48, -72, 48, -12}},
+  {"bdf5", 5, 137, 60, {300, -300, 200, -75, 12}, {300, -600, 600, -300, 60}},
+};
+
+static PetscErrorCode FromDIMSIM(const DIMSIM *method, GLMTableau *tab)
+{
+  const PetscInt s = method->s;
+  PetscReal      A[DIMSIM_MAX * DIMSIM_MAX] = {0}, Ahat[DIMSIM_MAX * DIMSIM_MAX] = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0, k = 0; i < s; i++) {
+    Ahat[i * s + i] = method->lambda;
+    for (PetscInt j = 0; j < i; j++, k++) {
+      A[i * s + j]    = method->A[k];
+      Ahat[i * s + j] = method->Ahat[k];
+    }
+  }
+  PetscCall(GLMTableauSetDIMSIM(PETSC_COMM_SELF, tab, method->name, s, method->c, method->v, A, Ahat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One stage; external vector j holds what the past steps contribute to y_{n+j}. */
+static PetscErrorCode FromBDF(const BDF *method, GLMTableau *tab)
+{
+  const PetscInt  k = method->k;
+  const PetscReal c = 1, A = 0, gamma = method->gamma / method->denominator, U[5] = {1};
+  PetscReal       B[5], Bhat[5], V[5 * 5] = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < k; j++) {
+    V[j * k] = method->alpha[j] / method->denominator;
+    if (j + 1 < k) V[j * k + j + 1] = 1;
+    B[j]    = method->beta[j] / method->denominator;
+    Bhat[j] = gamma * V[j * k];
+  }
+  PetscCall(GLMTableauSetGeneral(PETSC_COMM_SELF, tab, method->name, k, 1, k, &c, &A, &gamma, U, B, Bhat, V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The built-in methods are numbered from 0 until *found is false. */
+PetscErrorCode GLMBuiltinGet(PetscInt index, GLMTableau *tab, PetscBool *found)
+{
+  const PetscInt ndimsim = PETSC_STATIC_ARRAY_LENGTH(dimsims), nbdf = PETSC_STATIC_ARRAY_LENGTH(bdfs);
+
+  PetscFunctionBegin;
+  *found = (PetscBool)(index < ndimsim + nbdf);
+  if (index < ndimsim) PetscCall(FromDIMSIM(&dimsims[index], tab));
+  else if (*found) PetscCall(FromBDF(&bdfs[index - ndimsim], tab));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,357 @@
+/*
+  Drives the SNES through one stage. All stages share a shift and have a first guess of order p + 1, so an old matrix and
+  one full Newton step are usually enough. The hooks below are installed for one SNESSolve() and then removed, so the user
+  sees the SNES as they left it. Whatever fails is tried again with the user's own settings and fresh matrices.
+*/
+#include "imexglmimpl.h"
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/linesearchimpl.h>
+#include <petsc/private/snesimpl.h>
+
+#define ROUNDOFF       (100 * PETSC_MACHINE_EPSILON) /* relative to the solution, the error not worth another iteration */
+#define WEIGHTED_ERROR 0.01 /* under error control, the share of the tolerance that the solver may use */
+#define SLOW_RATE      0.2  /* an iteration that reduces the residual less than this asks for a new matrix */
+#define DIVERGING_RATE 2.0
+#define MAX_ITERATIONS 12 /* of the optimistic attempt */
+#define MAX_WASTE      25 /* iterations lost to an old matrix before it is replaced: about the price of a sparse factorisation */
+#define MAX_PAUSE      64
+
+typedef struct {
+  TS          ts;
+  TS_IMEXGLM *glm;
+  GLMFreedom  may;
+  PetscBool   optimistic, restoring;
+  PetscBool   fresh;           /* the matrix was formed at the start of this iteration */
+  Vec         residual;        /* before this iteration, if a Krylov method leaves part of it */
+  PetscReal   fnorm, firstUpdate, allowed, error;
+  PetscErrorCode (*converged)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
+  PetscErrorCode (*update)(SNES, PetscInt);
+  void *context;
+} Attempt;
+
+static PetscBool IsDue(SNES snes, PetscInt lag, PetscInt count)
+{
+  return (PetscBool)(lag == -2 || (lag > 0 && (snes->iter + count) % lag == 0));
+}
+
+/* Whatever the lags are, the next iteration forms the matrix and the preconditioner. */
+static void ForceRebuild(SNES snes)
+{
+  for (; snes; snes = snes->npc) {
+    if (snes->lagjacobian == -1) snes->lagjacobian = -2;
+    if (snes->lagpreconditioner == -1) snes->lagpreconditioner = -2;
+    snes->jac_iter = snes->pre_iter = 0;
+  }
+}
+
+static PetscBool IsMatrixFree(SNES snes)
+{
+  return (PetscBool)(snes->mf || (snes->jacobian && !strcmp(((PetscObject)snes->jacobian)->type_name ? ((PetscObject)snes->jacobian)->type_name : "", MATMFFD)));
+}
+
+/* A checkpoint cannot hold a factorisation, so it holds the point at which to form the same one again. */
+static PetscErrorCode RememberMatrix(Attempt *attempt, SNES snes)
+{
+  TS_IMEXGLM   *glm    = attempt->glm;
+  GLMMatrixAge *matrix = &glm->matrix;
+
+  PetscFunctionBegin;
+  matrix->stage.time  = glm->stage.time;
+  matrix->stage.shift = glm->stage.shift;
+  matrix->norm        = -1;
+  matrix->gain        = 1 / glm->stage.shift;
+  matrix->freshKrylov = -1;
+  matrix->waste       = 0;
+  PetscCall(GLMPoolGet(&glm->pool, &matrix->Y));
+  PetscCall(GLMPoolGet(&glm->pool, &matrix->stage.Z));
+  PetscCall(VecCopy(snes->vec_sol, matrix->Y));
+  PetscCall(VecCopy(glm->stage.Z, matrix->stage.Z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs before each linear solve. */
+static PetscErrorCode Update(SNES snes, PetscInt iteration)
+{
+  Attempt          *attempt = (Attempt *)snes->cnvP;
+  const TS_IMEXGLM *glm     = attempt->glm;
+
+  PetscFunctionBegin;
+  if (attempt->update) PetscCall(attempt->update(snes, iteration));
+  if (attempt->restoring) PetscFunctionReturn(PETSC_SUCCESS);
+  attempt->fresh = IsDue(snes, snes->lagjacobian, snes->jac_iter);
+  if (attempt->fresh && IsDue(snes, snes->lagpreconditioner, snes->pre_iter)) PetscCall(RememberMatrix(attempt, snes));
+  if (attempt->residual) PetscCall(VecCopy(snes->vec_func, attempt->residual));
+  if (attempt->may.ownKrylov) {
+    /* The previous stage's update predicts this one's, and with it the reduction that reaches the error allowed. */
+    const PetscReal reduction = glm->policy.reduction, expected = iteration ? attempt->error : glm->matrix.lastUpdate;
+    const PetscReal allowed = iteration ? attempt->allowed : reduction * glm->policy.tolerance / 10;
+    const PetscReal rtol    = expected > 0 && !attempt->may.ksponly ? allowed / expected : 0;
+
+    snes->ksp->rtol = PetscClipInterval(rtol, reduction, 0.1) / 2;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the place of the default line search, which costs two more reductions and fails on a residual at roundoff. */
+static PetscErrorCode FullStep(SNESLineSearch search)
+{
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(search->vec_sol, -1, search->vec_update));
+  PetscCall(SNESComputeFunction(search->snes, search->vec_sol, search->vec_func));
+  PetscCall(SNESLineSearchComputeNorms(search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error allowed after an update of size snorm that leaves `error`. */
+static PetscErrorCode Allowance(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal snorm)
+{
+  const GLMPolicy *policy = &attempt->glm->policy;
+  PetscReal        weighted, unused;
+
+  PetscFunctionBegin;
+  attempt->allowed = PetscMax(policy->reduction * PetscMax(attempt->firstUpdate, policy->tolerance / 10), ROUNDOFF * xnorm);
+  if (policy->tolerance < 0 || attempt->allowed <= WEIGHTED_ERROR * policy->tolerance || !(snorm < PetscSqrtReal(PETSC_MAX_REAL) * 1e-50))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  /* A small component with a tight tolerance may hide in the 2-norm. */
+  PetscCall(TSErrorWeightedENorm(attempt->ts, snes->vec_sol_update, snes->vec_sol, snes->vec_sol, attempt->ts->adapt->wnormtype, &weighted, &unused,
+                                 &unused));
+  if (weighted > 0) attempt->allowed = PetscMin(attempt->allowed, WEIGHTED_ERROR * snorm / weighted);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The residual that rounding the solution alone leaves. */
+static PetscErrorCode ResidualFloor(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal *floor)
+{
+  GLMMatrixAge *matrix = &attempt->glm->matrix;
+  PetscBool     known;
+
+  PetscFunctionBegin;
+  if (matrix->norm < 0) {
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)snes->jacobian, &known, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE, MATMPIDENSE, ""));
+    matrix->norm = attempt->glm->stage.shift;
+    if (known) PetscCall(MatNorm(snes->jacobian, NORM_INFINITY, &matrix->norm));
+  }
+  *floor = 2 * PETSC_MACHINE_EPSILON * matrix->norm * xnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Is the iterate accurate enough? `unexplained` is the part of the residual that the linear model did not predict, and
+  `linear` the relative error of the linear solve. The usual estimate is the update times rate/(1 - rate). An old matrix that
+  is too stiff in some component makes that update look small, so it must also pass a bound that ignores the stiffness.
+*/
+static PetscBool IsAccurate(Attempt *attempt, PetscReal xnorm, PetscReal snorm, PetscReal unexplained, PetscReal linear, PetscReal floor)
+{
+  const PetscReal rate    = attempt->fnorm > 0 ? unexplained / attempt->fnorm : 0;
+  const PetscBool rounded = (PetscBool)(unexplained <= floor);
+
+  attempt->error = snorm * (linear + (rate < 0.5 ? rate / (1 - rate) : 1));
+  if (rounded && attempt->error <= attempt->allowed + 100 * ROUNDOFF * xnorm && attempt->allowed >= ROUNDOFF * xnorm) return PETSC_TRUE;
+  if (attempt->error > attempt->allowed) return PETSC_FALSE;
+  if (attempt->fresh || rounded) return PETSC_TRUE;
+  attempt->error = PetscMax(attempt->error, unexplained * attempt->glm->matrix.gain);
+  return (PetscBool)(attempt->error <= attempt->allowed);
+}
+
+/* Judges the iteration just made; *rate is how little the matrix helped. */
+static PetscErrorCode Judge(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal snorm, PetscReal fnorm, PetscBool *accurate, PetscReal *rate)
+{
+  GLMMatrixAge *matrix = &attempt->glm->matrix;
+  PetscReal     floor = 0, unexplained = fnorm;
+
+  PetscFunctionBegin;
+  if (snes->iter <= 1) matrix->lastUpdate = attempt->firstUpdate = snorm;
+  if (attempt->fnorm > 0) matrix->gain = PetscMax(matrix->gain, snorm / attempt->fnorm);
+  if (matrix->freshKrylov < 0) matrix->freshKrylov = snes->ksp->its;
+  if (IsMatrixFree(snes)) { /* the operator is always current; only the preconditioner ages */
+    attempt->fresh = PETSC_TRUE;
+    matrix->waste += PetscMax(0, snes->ksp->its - 2 * matrix->freshKrylov - 1);
+  } else if (!attempt->fresh && snes->iter > 2) matrix->waste++;
+  PetscCall(Allowance(attempt, snes, xnorm, snorm));
+  PetscCall(ResidualFloor(attempt, snes, xnorm, &floor));
+  *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, 0, floor);
+  if (!*accurate && attempt->residual && !IsMatrixFree(snes)) {
+    PetscCall(VecAYPX(attempt->residual, -1, snes->vec_func));
+    PetscCall(MatMultAdd(snes->jacobian, snes->vec_sol_update, attempt->residual, attempt->residual));
+    PetscCall(VecNorm(attempt->residual, NORM_2, &unexplained));
+    *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, attempt->may.ownKrylov && !attempt->may.ksponly ? snes->ksp->rtol : 0, floor);
+  }
+  *rate = unexplained > floor ? unexplained / attempt->fnorm : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm, SNESConvergedReason *reason,
+                                void *context)
+{
+  Attempt  *attempt = (Attempt *)context;
+  PetscBool accurate;
+  PetscReal rate;
+
+  PetscFunctionBegin;
+  if (attempt->restoring) {
+    *reason = iteration ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (attempt->converged) PetscCall(attempt->converged(snes, iteration, xnorm, snorm, fnorm, reason, attempt->context));
+  if (iteration && attempt->optimistic && !attempt->may.ksponly && *reason >= 0 && *reason != SNES_CONVERGED_FNORM_ABS) {
+    const PetscBool smallUpdate = (PetscBool)(*reason == SNES_CONVERGED_SNORM_RELATIVE);
+
+    PetscCall(Judge(attempt, snes, xnorm, snorm, fnorm, &accurate, &rate));
+    if (attempt->may.ownTest) {
+      const PetscBool stalled = (PetscBool)(smallUpdate && attempt->fresh && iteration > 1 && fnorm > attempt->fnorm / 2); /* noise in F */
+
+      *reason = accurate || stalled ? SNES_CONVERGED_SNORM_RELATIVE : SNES_CONVERGED_ITERATING;
+    } else if (smallUpdate && !accurate && !attempt->fresh && attempt->may.reuse) *reason = SNES_CONVERGED_ITERATING;
+    else if (!*reason && accurate && snorm <= ROUNDOFF * xnorm) *reason = SNES_CONVERGED_SNORM_RELATIVE;
+    if (!*reason && attempt->may.reuse && (rate > SLOW_RATE || 2 * iteration >= MAX_ITERATIONS)) ForceRebuild(snes);
+    if (!*reason && rate > DIVERGING_RATE && snorm > snes->stol * xnorm) *reason = SNES_DIVERGED_DTOL;
+    if (!*reason && attempt->may.ownTest && iteration >= MAX_ITERATIONS) *reason = SNES_DIVERGED_MAX_IT;
+  }
+  attempt->fnorm = fnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPONLY makes one step and never looks at the result, so after an old matrix the stepper must. If it fails, Y is the guess again. */
+static PetscErrorCode VerifyLinearStep(Attempt *attempt, SNES snes, Vec Y, PetscBool *accurate)
+{
+  GLMMatrixAge *matrix = &attempt->glm->matrix;
+  PetscReal     xnorm, snorm, fnorm, rate;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(snes->vec_func, NORM_2, &attempt->fnorm));
+  PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snorm));
+  PetscCall(VecNorm(Y, NORM_2, &xnorm));
+  *accurate = PETSC_FALSE;
+  if (!PetscIsInfOrNanReal(xnorm)) {
+    PetscCall(SNESComputeFunction(snes, Y, snes->vec_func));
+    PetscCall(VecNorm(snes->vec_func, NORM_2, &fnorm));
+    PetscCall(Judge(attempt, snes, xnorm, snorm, fnorm, accurate, &rate));
+  }
+  matrix->nextPause = *accurate ? 0 : PetscMin(2 * matrix->nextPause + 1, MAX_PAUSE);
+  matrix->pause     = matrix->nextPause;
+  if (!*accurate) PetscCall(VecAXPY(Y, 1, snes->vec_sol_update));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One SNESSolve() with the hooks in place. *settled is false if KSPONLY must repeat it with a new matrix. */
+static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
+{
+  SNES            snes = attempt->ts->snes;
+  GLMPool        *pool = &attempt->glm->pool;
+  const PetscReal rtol = snes->ksp->rtol;
+  const PetscBool strict = snes->errorifnotconverged, fullStep = attempt->may.fullStep;
+  PetscErrorCode (*search)(SNESLineSearch) = fullStep ? snes->linesearch->ops->apply : NULL;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  attempt->converged = snes->ops->converged;
+  attempt->update    = snes->ops->update;
+  attempt->context   = snes->cnvP;
+  if (attempt->optimistic && !attempt->may.preonly) PetscCall(GLMPoolGet(pool, &attempt->residual));
+  if (attempt->may.hooked) {
+    snes->ops->converged = Converged;
+    snes->ops->update    = Update;
+    snes->cnvP           = attempt;
+  }
+  if (fullStep) snes->linesearch->ops->apply = FullStep;
+  if (attempt->optimistic) snes->errorifnotconverged = PETSC_FALSE;
+
+  error = SNESSolve(snes, NULL, Y);
+
+  snes->ops->converged      = attempt->converged;
+  snes->ops->update         = attempt->update;
+  snes->cnvP                = attempt->context;
+  snes->errorifnotconverged = strict;
+  if (fullStep) snes->linesearch->ops->apply = search;
+  if (attempt->may.ownKrylov) snes->ksp->rtol = rtol;
+  if (attempt->may.reuse) snes->lagjacobian = 1;
+  PetscCall(error);
+
+  *settled = PETSC_TRUE;
+  if (attempt->may.ksponly && attempt->may.reuse && !attempt->fresh && snes->reason > 0) PetscCall(VerifyLinearStep(attempt, snes, Y, settled));
+  GLMPoolPut(pool, &attempt->residual);
+  if (!attempt->restoring) {
+    attempt->ts->snes_its += snes->iter;
+    attempt->ts->ksp_its += snes->linear_its;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a checkpoint was read: one throw-away iteration at the remembered point leaves the SNES with the matrix it had. */
+static PetscErrorCode RestoreMatrix(TS ts, const GLMFreedom *freedom)
+{
+  TS_IMEXGLM    *glm     = (TS_IMEXGLM *)ts->data;
+  SNES           snes    = ts->snes;
+  const GLMStage current = glm->stage;
+  const PetscInt jacobianCount = snes->jac_iter, preconditionerCount = snes->pre_iter;
+  Attempt        attempt = {.ts = ts, .glm = glm, .may.hooked = PETSC_TRUE, .restoring = PETSC_TRUE};
+  PetscBool      settled;
+  Vec            Y = NULL;
+
+  PetscFunctionBegin;
+  glm->matrix.restore = PETSC_FALSE;
+  if (!freedom->hooked || !glm->matrix.Y) glm->matrix.stage.shift = 0;
+  if (glm->matrix.stage.shift != current.shift) PetscFunctionReturn(PETSC_SUCCESS);
+  glm->stage.time = glm->matrix.stage.time;
+  glm->stage.Z    = glm->matrix.stage.Z;
+  PetscCall(GLMPoolGet(&glm->pool, &Y));
+  PetscCall(VecCopy(glm->matrix.Y, Y));
+  PetscCall(TSPreStage(ts, glm->stage.time));
+  ForceRebuild(snes);
+  PetscCall(Run(&attempt, Y, &settled));
+  GLMPoolPut(&glm->pool, &Y);
+  glm->stage     = current;
+  snes->jac_iter = jacobianCount;
+  snes->pre_iter = preconditionerCount;
+  PetscCall(TSPreStage(ts, current.time));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A line search cannot reduce a residual that is already at roundoff. That is convergence, whatever the tolerances ask. */
+static PetscErrorCode ForgiveLineSearch(SNES snes, Vec Y)
+{
+  PetscReal xnorm, snorm;
+
+  PetscFunctionBegin;
+  if (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LOCAL_MIN) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(Y, NORM_2, &xnorm));
+  PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snorm));
+  if (snorm <= 100 * ROUNDOFF * xnorm) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves the current stage from the guess in Y, or failing that from safeGuess. The outcome is the SNES's converged reason. */
+PetscErrorCode GLMNewtonSolve(TS ts, Vec Y, Vec safeGuess)
+{
+  TS_IMEXGLM   *glm    = (TS_IMEXGLM *)ts->data;
+  GLMMatrixAge *matrix = &glm->matrix;
+  SNES          snes   = ts->snes;
+  Attempt       first = {.ts = ts, .glm = glm}, second = first;
+  PetscBool     settled;
+
+  PetscFunctionBegin;
+  PetscCall(GLMPolicyGetFreedom(ts, &first.may));
+  if (matrix->restore) PetscCall(RestoreMatrix(ts, &first.may));
+  first.optimistic = (PetscBool)(glm->policy.enabled && first.may.hooked);
+  if (first.may.reuse) snes->lagjacobian = -1;
+  if (matrix->stage.shift != glm->stage.shift) {
+    /* If the guess needs no iteration, the request stays with the SNES; Update() records the shift when it is met. */
+    ForceRebuild(snes);
+    matrix->stage.shift = first.may.hooked ? 0 : glm->stage.shift;
+  } else if (first.may.reuse && (matrix->waste > MAX_WASTE || matrix->pause > 0)) ForceRebuild(snes);
+  matrix->pause = PetscMax(matrix->pause - 1, 0);
+  PetscCall(Run(&first, Y, &settled));
+  if (!settled) PetscCall(Run(&first, Y, &settled));
+  PetscCall(ForgiveLineSearch(snes, Y));
+  if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(PetscInfo(ts, "The stage at time %g failed with %s; trying again from a safer guess with fresh matrices\n", (double)glm->stage.time,
+                      SNESConvergedReasons[snes->reason]));
+  second.may.hooked = first.may.hooked;
+  PetscCall(VecCopy(safeGuess, Y));
+  ForceRebuild(snes);
+  PetscCall(Run(&second, Y, &settled));
+  PetscCall(ForgiveLineSearch(snes, Y));
+  if (snes->reason < 0) matrix->stage.shift = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
