@@ -26,10 +26,12 @@ typedef struct {
   PetscInt index[3], owned, ghosted; /* along the axes, and among the rank's elements without and with ghosts */
 } Element;
 
+enum { WALL = -1, HEATED_FLOOR = -2 };
+
 /* The nodes of an element that lie on one line along an axis. */
 typedef struct {
   PetscInt direction, first, stride;
-  PetscInt neighbour[2]; /* the ghosted numbers of the elements before and after, or -1 at a wall */
+  PetscInt neighbour[2]; /* the ghosted numbers of the elements before and after, or a kind of boundary */
 } Line;
 
 typedef void StateFunction(const Euler *euler, const PetscReal x[], const Background *background, PetscReal q[]);

@@ -33,14 +33,13 @@ static PetscErrorCode AddFace(const Assembly *assembly, const Line *line, PetscI
   const Euler    *euler = assembly->euler;
   const PetscInt  dim = euler->dim, direction = line->direction;
   const PetscReal factor = (side ? 1 : -1) / euler->basis.weights[0];
-  const State     zero = {.background = unit->background}, beyond = line->neighbour[side] < 0 ? PhysicsMirror(direction, unit) : zero;
+  const State     zero = {.background = unit->background}, beyond = line->neighbour[side] == WALL ? PhysicsMirror(direction, unit) : zero;
   PetscReal       own[MAX_FIELDS], flux[MAX_FIELDS];
   PetscInt        facing;
 
   PetscFunctionBeginUser;
   PhysicsFlux(PART_G, dim, direction, unit, own);
   PhysicsFaceFlux(PART_G, dim, direction, side ? unit : &beyond, side ? &beyond : unit, flux);
-  if (euler->heated && !side && direction == dim - 1 && line->neighbour[0] < 0) flux[RHO_THETA] += PhysicsHeatFlux(unit, 0);
   PetscCall(AddColumn(assembly, row, row + k, factor, flux));
   PetscCall(AddColumn(assembly, row, row + k, -factor, own));
   if (line->neighbour[side] < 0) PetscFunctionReturn(PETSC_SUCCESS);

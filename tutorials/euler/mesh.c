@@ -43,10 +43,10 @@ static PetscInt Stride(const Euler *euler, PetscInt axis)
 Line MeshLine(const Euler *euler, const DMDALocalInfo *info, const Element *element, PetscInt direction, PetscInt number)
 {
   const PetscInt stride = Stride(euler, direction), step = direction ? info->gxm * (direction == 2 ? info->gym : 1) : 1;
-  const PetscInt index = element->index[direction];
+  const PetscInt index = element->index[direction], first = euler->heated && direction == euler->dim - 1 ? HEATED_FLOOR : WALL;
 
   return (Line){direction, number % stride + number / stride * stride * euler->basis.n, stride,
-                {index > 0 ? element->ghosted - step : -1, index < euler->elements - 1 ? element->ghosted + step : -1}};
+                {index > 0 ? element->ghosted - step : first, index < euler->elements - 1 ? element->ghosted + step : WALL}};
 }
 
 PetscInt MeshNodeIndex(const Euler *euler, PetscInt node, PetscInt axis)

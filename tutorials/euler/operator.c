@@ -50,7 +50,7 @@ static void AddViscosity(const Field *field, const Element *element, const Line 
     for (PetscInt side = 0; side < 2; side++) {
       const PetscInt  i      = side * last;
       const PetscReal lifted = (side ? lift : -lift) * (outside[side].q[k] - inside[i].q[k]);
-      PetscReal       beyond = k == MOMENTUM + line->direction ? slopes[i] : -slopes[i];
+      PetscReal       beyond = k == MOMENTUM + line->direction || line->neighbour[side] == HEATED_FLOOR ? slopes[i] : -slopes[i];
 
       if (line->neighbour[side] >= 0) beyond = Slope(field, line->neighbour[side], line, last - i, k);
       flux[i][k] -= mu * lifted;
@@ -74,13 +74,12 @@ static void AddLine(const Field *field, const Element *element, const Line *line
   for (PetscInt side = 0; side < 2; side++) {
     const State *own = &inside[side * (n - 1)];
 
-    if (line->neighbour[side] < 0) outside[side] = PhysicsMirror(direction, own);
+    if (line->neighbour[side] == HEATED_FLOOR) {
+      MeshPosition(euler, element, line->first, x);
+      outside[side] = PhysicsHeated(own->background, EulerFloorTheta(euler, field->t, x));
+    } else if (line->neighbour[side] == WALL) outside[side] = PhysicsMirror(direction, own);
     else outside[side] = GetState(field, line->neighbour[side], line->first + (1 - side) * (n - 1) * line->stride, own->background);
     PhysicsFaceFlux(field->part, dim, direction, side ? own : &outside[side], side ? &outside[side] : own, faceFlux[side]);
-  }
-  if (euler->heated && field->part != PART_F && direction == dim - 1 && line->neighbour[0] < 0) {
-    MeshPosition(euler, element, line->first, x);
-    faceFlux[0][RHO_THETA] += PhysicsHeatFlux(&inside[0], EulerFloorTheta(euler, field->t, x));
   }
   if (euler->viscosity > 0 && field->part != PART_G) AddViscosity(field, element, line, inside, outside, flux, faceFlux);
 

@@ -94,8 +94,11 @@ State PhysicsMirror(PetscInt direction, const State *state)
   return mirror;
 }
 
-/* The flux of rho theta from a heated floor: a linear penalty, at the speed of sound, on theta' - wallTheta. It moves no mass. */
-PetscReal PhysicsHeatFlux(const State *state, PetscReal wallTheta)
+/* The state behind a heated floor: air at rest with the background's density and this theta', and so a higher pressure. */
+State PhysicsHeated(const Background *background, PetscReal theta)
 {
-  return state->background->sound * (state->background->rho * wallTheta - (state->q[RHO_THETA] - THETA_BAR * state->q[RHO]));
+  State state = {.q[RHO_THETA] = background->rho * theta, .background = background};
+
+  state.pressure = PhysicsPressure(&state);
+  return state;
 }

@@ -126,7 +126,15 @@ static void Robertson(PETSC_UNUSED PetscReal parameter, PETSC_UNUSED PetscReal t
   for (PetscInt j = 0; j < 3; j++) terms->J[1][j] = -terms->J[0][j] - terms->J[2][j];
 }
 
-/* The final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13. */
+static void Oregonator(PETSC_UNUSED PetscReal parameter, PETSC_UNUSED PetscReal t, const PetscScalar u[], Terms *terms)
+{
+  const PetscReal s = 77.27, q = 8.375e-6, w = 0.161;
+
+  *terms = (Terms){.g = {s * (u[1] + u[0] * (1 - q * u[0] - u[1])), (u[2] - (1 + u[0]) * u[1]) / s, w * (u[0] - u[2])},
+                   .J = {{s * (1 - 2 * q * u[0] - u[1]), s * (1 - u[0]), 0}, {-u[1] / s, -(1 + u[0]) / s, 1 / s}, {w, 0, -w}}};
+}
+
+/* The final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13, relative. */
 static const Ode odes[] = {
   {"circle", 2, 0, 4, Circle, CircleExact, {0}, {0}, {{0}}},
   {"circle_mass", 2, 0, 4, CircleWithMass, CircleExact, {0}, {0}, {{2, 1}, {1, 3}}},
@@ -139,6 +147,7 @@ static const Ode odes[] = {
   /* On the slow manifold, up to before the first fast transition */
   {"van_der_pol_slow", 2, 1e-6, 0.5, VanDerPol, NULL, {2, -2.0 / 3 + 10e-6 / 81 - 292e-12 / 2187}, {1.59676860758893, -1.03039169551724}, {{0}}},
   {"robertson", 3, 0, 1000, Robertson, NULL, {1, 0, 0}, {0.336874530660716, 2.01370231826146e-6, 0.663123455636970}, {{0}}},
+  {"oregonator", 3, 0, 360, Oregonator, NULL, {1, 2, 3}, {1.00081487031852, 1228.1785215499, 132.05549428465}, {{0}}},
 };
 
 static PetscErrorCode Evaluate(const Ode *ode, PetscReal t, Vec U, Terms *terms)
@@ -213,7 +222,7 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(problem->comm, ode->n, ode->n, PETSC_DETERMINE, PETSC_DETERMINE, ode->n, NULL, 0, NULL, &J));
   PetscCall(IJacobian(ts, 0, problem->initial, NULL, 1, J, J, ode)); /* the pattern, for colouring */
-  if (ode->terms != Robertson && ode->terms != VaryingStiffness) PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
+  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness) PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, ode));
   PetscCall(TSSetIJacobian(ts, J, J, IJacobian, ode));
   PetscCall(MatDestroy(&J));

@@ -114,7 +114,7 @@ PetscErrorCode GLMControlPlan(TS ts, PetscInt rejections, PetscReal *h, GLMPace 
   PetscFunctionBegin;
   *h       = ts->time_step;
   *pace    = (GLMPace){.h = *h};
-  *restart = (PetscBool)(glm->history.scale == 0 || last->h == 0 || rejections >= RESCALED_TRIES);
+  *restart = (PetscBool)(glm->history.scale == 0 || last->h == 0 || last->layers || rejections >= RESCALED_TRIES);
   if (*restart) PetscFunctionReturn(PETSC_SUCCESS);
 
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */

@@ -42,6 +42,7 @@ typedef struct {
   PetscReal error;    /* the last weighted error, and a fading maximum of the recent ones, for this h */
   PetscReal peak;
   PetscInt  hold;     /* equal steps still owed for the last change */
+  PetscInt layers; /* the starts in a row that crossed a stiff layer, or 0 if the history can be built on */
   PetscBool strained; /* that change came before the previous hold was over */
 } GLMPace;
 
@@ -150,7 +151,7 @@ typedef struct {
   PetscReal h;
 } GLMLayerProbe;
 
-PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *ok);
+PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *layer, PetscBool *ok);
 PetscErrorCode GLMPaperStart(TS ts, PetscReal h, PetscBool *ok);
 
 /* control.c */

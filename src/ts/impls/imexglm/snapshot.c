@@ -130,6 +130,7 @@ static PetscErrorCode Pace(GLMArchive *archive, PetscInt age, GLMPace *pace)
   PetscCall(GLMArchiveReal(archive, Indexed("pace_error", age).text, &pace->error));
   PetscCall(GLMArchiveReal(archive, Indexed("pace_peak", age).text, &pace->peak));
   PetscCall(GLMArchiveInt(archive, Indexed("pace_hold", age).text, &pace->hold));
+  PetscCall(GLMArchiveInt(archive, Indexed("pace_layers", age).text, &pace->layers));
   PetscCall(GLMArchiveBool(archive, Indexed("pace_strained", age).text, &pace->strained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

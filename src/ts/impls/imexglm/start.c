@@ -11,8 +11,8 @@
 
 #define SETTLED 1e-3 /* under error control, a weighted change that needs no further sweep */
 
-/* The equations are probed this fraction of a step after its beginning, in case they switch exactly there. */
-#define JUST_AFTER 1e-9
+/* A start whose first value had to move by this fraction of the step's change has crossed a stiff layer. */
+#define LAYER 1e-4
 
 static PetscErrorCode Sweep(TS ts, Vec scratch, PetscReal *change, PetscBool *ok)
 {
@@ -170,12 +170,28 @@ static PetscErrorCode Estimate(TS ts, Vec scratch, PetscReal time, GLMLayerProbe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A layer spoils the polynomial's derivatives even if it is within the tolerance, and later steps would amplify that. */
+static PetscErrorCode CrossedLayer(TS ts, Vec scratch, PetscBool *crossed)
+{
+  const GLMHistory *history = &((TS_IMEXGLM *)ts->data)->history;
+  PetscReal         offset, change;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(scratch, -1, history->values[0].u, history->Y[0]));
+  PetscCall(VecNorm(scratch, NORM_2, &offset));
+  PetscCall(VecWAXPY(scratch, -1, history->Y[0], GLMHistorySolution(history)));
+  PetscCall(VecNorm(scratch, NORM_2, &change));
+  *crossed = (PetscBool)(offset > LAYER * change);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Puts a first step of ts->time_step on a history that holds only the solution. */
-PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *ok)
+PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *layer, PetscBool *ok)
 {
   TS_IMEXGLM     *glm     = (TS_IMEXGLM *)ts->data;
   GLMHistory     *history = &glm->history;
-  const PetscReal time    = ts->ptime + PetscMin(PetscMax(JUST_AFTER * ts->time_step, 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime)), ts->time_step);
+  /* Just after the beginning, in case the equations switch exactly there */
+  const PetscReal time = ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
   PetscReal       wlte    = 0;
   Vec             scratch = NULL;
 
@@ -195,8 +211,9 @@ PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *ok)
   }
   PetscCall(Iterate(ts, scratch, &wlte, ok));
   if (*ok && glm->has[GLM_IMPLICIT]) PetscCall(Close(ts, scratch, time, ok));
+  if (*ok) PetscCall(CrossedLayer(ts, scratch, layer));
   if (*ok && glm->control.adaptive) {
-    PetscCall(Estimate(ts, scratch, time, probe, &wlte, ok));
+ PetscCall(Estimate(ts, scratch, time, probe, &wlte, ok));
     glm->control.wlte = wlte;
   }
   GLMPoolPut(&glm->pool, &scratch);

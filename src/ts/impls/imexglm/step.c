@@ -1,6 +1,9 @@
 /* One step. */
 #include "imexglmimpl.h"
 
+/* A layer that has not decayed after this many further starts is slow enough for the method, or is noise at a steady state. */
+#define MAX_LAYER_STARTS 2
+
 static const char citation[] = "@article{ZhangSanduBlaise2016,\n"
                                "  title   = {High Order Implicit-Explicit General Linear Methods with Optimized Stability Regions},\n"
                                "  author  = {Zhang, Hong and Sandu, Adrian and Blaise, Sebastien},\n"
@@ -52,18 +55,19 @@ static PetscErrorCode Stages(TS ts, PetscReal h, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Restart(TS ts, GLMLayerProbe *probe, PetscBool *ok)
+static PetscErrorCode Restart(TS ts, GLMLayerProbe *probe, GLMPace *pace, PetscBool *ok)
 {
   TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
+  PetscBool layer = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(ts, "Starting at time %g with step %g\n", (double)ts->ptime, (double)ts->time_step));
   GLMHistoryForget(&glm->history);
-  glm->control.pace = (GLMPace){0};
   glm->starts++;
   PetscCall(PetscLogEventBegin(GLM_Start, ts, 0, 0, 0));
   if (glm->startType == TS_IMEXGLM_START_PAPER) PetscCall(GLMPaperStart(ts, ts->time_step, ok));
-  else PetscCall(GLMStart(ts, probe, ok));
+  else PetscCall(GLMStart(ts, probe, &layer, ok));
+  if (layer && glm->control.pace.layers < MAX_LAYER_STARTS) pace->layers = glm->control.pace.layers + 1;
   PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +84,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMLayerProbe *probe, 
   *ok           = PETSC_TRUE;
   control->wlte = -1;
   PetscCall(GLMControlPlan(ts, rejections, &h, pace, &restart));
-  if (restart) PetscCall(Restart(ts, probe, ok));
+  if (restart) PetscCall(Restart(ts, probe, pace, ok));
   else if (h != glm->history.scale) {
     glm->changes++;
     PetscCall(PetscLogEventBegin(GLM_Rescale, ts, 0, 0, 0));
@@ -113,6 +117,7 @@ static PetscErrorCode Begin(TS ts)
     PetscCall(VecCopy(ts->vec_sol, glm->history.values[0].u));
     PetscCall(GLMRecordFindParts(ts));
     PetscCall(GLMPolicyReadOptions(ts));
+    glm->control.pace = (GLMPace){0};
     glm->matrix.stage.shift = glm->matrix.lastUpdate = 0;
     glm->matrix.pause = glm->matrix.nextPause = 0;
   } else PetscCall(GLMHistoryAdvance(&glm->history));
@@ -163,6 +168,7 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     }
     accept = PETSC_FALSE;
     GLMHistoryDropStep(&glm->history);
+    if (!ok) GLMHistoryForget(&glm->history); /* its noise may be what defeated the solver */
     ts->reject++;
     if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->time_step < GLMControlFloor(ts))) {
       PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1, (double)ts->time_step));
