@@ -6,7 +6,7 @@
 #define DESIGN_MAX_STAGES      6
 #define DESIGN_RAYS            9 /* the constrained region is modelled as a polygon with a corner on each */
 #define DESIGN_MAX_VARIABLES   64
-#define DESIGN_MAX_CONSTRAINTS 512
+#define DESIGN_MAX_CONSTRAINTS 1024
 #define DESIGN_MAX_POINTS      2048
 
 typedef enum { DESIGN_AREA, DESIGN_ACCURACY, DESIGN_WAVE } Objective;
@@ -18,7 +18,7 @@ typedef struct {
   PetscBool  superconvergent;
   Objective  objective;
   PetscInt   radiiPerDecade, maxHold;
-  PetscReal  minArea, maxGrowth, maxStiffRadius, minSplit;
+  PetscReal  minArea, minLambda, maxGrowth, maxStiffRadius, minSplit;
 } Problem;
 
 /* The smooth model of a problem that the optimisers see: minimise objective subject to constraints <= 0. */

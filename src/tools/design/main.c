@@ -50,7 +50,8 @@ static PetscErrorCode ReadOptions(Job *job)
   PetscCall(PetscOptionsBool("-superconvergent", "Cancel the error constants, for one more order", NULL, PETSC_FALSE, &problem->superconvergent, NULL));
   PetscCall(PetscOptionsReal("-min_area", "Least area of the constrained region", NULL, problem->minArea, &problem->minArea, NULL));
   PetscCall(PetscOptionsReal("-min_split", "Fraction of the stiff term that may be left in f", NULL, problem->minSplit, &problem->minSplit, NULL));
-  PetscCall(PetscOptionsReal("-max_growth", "Largest stiff growth, with -free both", NULL, problem->maxGrowth, &problem->maxGrowth, NULL));
+  PetscCall(PetscOptionsReal("-min_lambda", "Least diagonal of Ahat, with -free both", NULL, problem->minLambda, &problem->minLambda, NULL));
+  PetscCall(PetscOptionsReal("-max_growth", "Largest stiff growth, likewise", NULL, problem->maxGrowth, &problem->maxGrowth, NULL));
   PetscCall(PetscOptionsReal("-max_radius", "Largest spectral radius at infinity, likewise", NULL, problem->maxStiffRadius, &problem->maxStiffRadius, NULL));
   PetscCall(PetscOptionsInt("-max_hold", "Longest hold after halving or doubling h, likewise; 0 for any", NULL, problem->maxHold, &problem->maxHold, NULL));
   PetscCall(PetscOptionsInt("-radii", "Stiff radii a decade; the paper has 1", NULL, problem->radiiPerDecade, &problem->radiiPerDecade, NULL));
@@ -80,8 +81,8 @@ static PetscErrorCode CheckJob(const Job *job)
   PetscCheck(job->seed >= 0 && job->searches > 0 && job->budget > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "-searches and -budget must be positive, and -seed not negative");
   PetscCheck(problem->radiiPerDecade >= 1 && problem->radiiPerDecade <= 16, comm, PETSC_ERR_ARG_OUTOFRANGE, "-radii must be from 1 to 16");
   PetscCheck(problem->maxHold >= 0 && problem->maxHold < GLM_HOLD_NEVER, comm, PETSC_ERR_ARG_OUTOFRANGE, "-max_hold must be from 0 to %d", GLM_HOLD_NEVER - 1);
-  PetscCheck(problem->minArea >= 0 && problem->minSplit >= 0 && problem->maxGrowth > 1 && problem->maxStiffRadius > 0 && problem->maxStiffRadius <= 1, comm,
-             PETSC_ERR_ARG_OUTOFRANGE, "-min_area and -min_split must not be negative, -max_growth must exceed 1, and -max_radius lie in (0, 1]");
+  PetscCheck(problem->minArea >= 0 && problem->minLambda >= 0 && problem->minSplit >= 0 && problem->maxGrowth > 1 && problem->maxStiffRadius > 0 && problem->maxStiffRadius <= 1, comm,
+             PETSC_ERR_ARG_OUTOFRANGE, "The -min_ limits must not be negative, -max_growth must exceed 1, and -max_radius lie in (0, 1]");
   PetscCheck(!problem->superconvergent || job->unknowns == BOTH, comm, PETSC_ERR_ARG_INCOMP, "-superconvergent changes both parts; add -free both");
   PetscCheck(job->name[0] && strlen(job->name) < GLM_NAME_LENGTH && !strpbrk(job->name, " \t#\"'"), comm, PETSC_ERR_ARG_WRONG,
              "-name needs 1 to %d characters, without spaces, quotes or #", GLM_NAME_LENGTH - 1);

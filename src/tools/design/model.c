@@ -103,8 +103,8 @@ static PetscErrorCode Decode(const Problem *problem, const double x[], GLMTablea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* log rho(M(w, what)), by the Durand-Kerner iteration from this sample point's previous roots. */
-static double LogRadius(Model *model, PetscComplex w, PetscComplex what)
+/* The eigenvalues of M(w, what), by the Durand-Kerner iteration from this sample point's previous roots. */
+static const PetscComplex *Roots(Model *model, PetscComplex w, PetscComplex what)
 {
   const PetscInt r     = model->tab.r;
   PetscComplex  *roots = model->roots[model->npoints++], a[GLM_MAX + 1];
@@ -128,7 +128,7 @@ static double LogRadius(Model *model, PetscComplex w, PetscComplex what)
       largest = PetscMax(largest, GLMAbs2(roots[i]));
     }
   }
-  return largest > 0 && largest < 1e100 && change < 1e100 ? log(largest) / 2 : 100;
+  return roots;
 }
 
 static void Require(Model *model, double nonpositive)
@@ -136,16 +136,28 @@ static void Require(Model *model, double nonpositive)
   model->constraints[model->m++] = nonpositive < 100 ? nonpositive : 100;
 }
 
-/* One constraint for `count` stiff values from `what` outwards. Separate bands keep the maximum from hiding a second peak. */
-static void RequireBand(Model *model, PetscComplex w, PetscComplex what, double factor, PetscInt count, double growth)
+/*
+  Bounds the roots at `count` stiff values, from `what` outwards, by exp(growth). At an optimum several roots reach their
+  bound together, where their maximum has a kink; a constraint for each of the `watched` largest shows the optimiser both sides.
+*/
+static void RequireRoots(Model *model, PetscComplex w, PetscComplex what, double factor, PetscInt count, PetscInt watched, double growth)
 {
-  double worst = -100;
+  PetscReal squares[8 * DESIGN_MAX_STAGES];
+  PetscInt  n = 0;
 
   for (PetscInt k = 0; k < count; k++) {
-    worst = fmax(worst, LogRadius(model, w, what));
+    const PetscComplex *roots = Roots(model, w, what);
+
+    for (PetscInt i = 0; i < model->tab.r; i++) squares[n++] = GLMAbs2(roots[i]) < 1e100 ? GLMAbs2(roots[i]) : 1e100;
     what *= factor;
   }
-  Require(model, worst - growth);
+  (void)PetscSortReal(n, squares);
+  for (PetscInt i = 1; i <= PetscMin(watched, n); i++) Require(model, log(fmax(squares[n - i], 0.01)) / 2 - growth);
+}
+
+static void RequirePoint(Model *model, PetscComplex w, PetscComplex what, PetscInt watched, double growth)
+{
+  RequireRoots(model, w, what, 1, 1, watched, growth);
 }
 
 /* The spectral radius is subharmonic in what, so the imaginary axis stands for the whole left half-plane. */
@@ -158,32 +170,32 @@ static double RequirePolygon(Model *model, const double radii[])
   for (PetscInt k = 0; k < DESIGN_RAYS; k++) {
     const PetscComplex w = GLMPolar(radii[k], rayDegrees[k] * PETSC_PI / 180);
 
-    Require(model, LogRadius(model, w, 0));
-    Require(model, LogRadius(model, 0.6 * w, 0));
+    RequirePoint(model, w, 0, 3, 0);
+    RequirePoint(model, 0.6 * w, 0, 1, 0);
     for (PetscInt e = -perDecade; e <= 2 * perDecade; e += perBand) {
-      RequireBand(model, w, PetscCMPLX(0, pow(factor, (double)e)), factor, perBand, 0);
-      if (k) RequireBand(model, w, PetscCMPLX(0, -pow(factor, (double)e)), factor, perBand, 0);
+      RequireRoots(model, w, PetscCMPLX(0, pow(factor, (double)e)), factor, perBand, 3, 0);
+      if (k) RequireRoots(model, w, PetscCMPLX(0, -pow(factor, (double)e)), factor, perBand, 3, 0);
     }
     if (k) area += radii[k - 1] * radii[k] * sin((rayDegrees[k - 1] - rayDegrees[k]) * PETSC_PI / 180);
   }
   return area;
 }
 
-/* Slow waves in f, up to |w| = reach, beside damping of any strength or much faster waves in g. */
+/* Slow waves in f, undamped or upwinded, up to |w| = reach, beside damping of any strength or much faster waves in g. */
 static void RequireWaves(Model *model, double reach)
 {
   const PetscComplex outline[] = {PetscCMPLX(0, 0.25), PetscCMPLX(0, 0.5),    PetscCMPLX(0, 0.7),   PetscCMPLX(0, 0.85),
-                                  PetscCMPLX(0, 1),    PetscCMPLX(-0.2, 0.9), PetscCMPLX(-0.4, 0.6), -0.5};
+                                  PetscCMPLX(0, 1),    PetscCMPLX(-0.38, 0.92), PetscCMPLX(-0.71, 0.71), PetscCMPLX(-0.92, 0.38), -1};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(outline); k++) {
     const PetscComplex w    = reach * outline[k];
     const double       fast = WAVE_SEPARATION * PetscAbsComplex(w);
 
-    Require(model, 10 * (LogRadius(model, w, 0) - WAVE_GROWTH));
-    for (PetscInt e = -1; e < 2; e++) RequireBand(model, w, -pow(10, (double)e), pow(10, 0.25), 4, 0);
+    RequirePoint(model, w, 0, 3, WAVE_GROWTH);
+    for (PetscInt e = -1; e < 2; e++) RequireRoots(model, w, -pow(10, (double)e), pow(10, 0.25), 4, 2, 0);
     for (PetscInt sign = -1; sign <= 1; sign += 2) {
-      RequireBand(model, w, PetscCMPLX(0, (double)sign * fast), 1.3, 4, 0);
-      RequireBand(model, w, PetscCMPLX(0, (double)sign * fast * 3), 1.8, 4, 0);
+      RequireRoots(model, w, PetscCMPLX(0, (double)sign * fast), 1.3, 4, 2, 0);
+      RequireRoots(model, w, PetscCMPLX(0, (double)sign * fast * 3), 1.8, 4, 2, 0);
     }
   }
 }
@@ -195,8 +207,7 @@ static void RequireSplit(Model *model)
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sizes); k++)
     for (PetscInt phase = 0; phase < 6; phase++)
-      Require(model, LogRadius(model, GLMPolar(model->problem->minSplit * sizes[k], (double)phase * PETSC_PI / 3 + PETSC_PI / 2),
-                               PetscCMPLX(0, sizes[k])));
+      RequirePoint(model, GLMPolar(model->problem->minSplit * sizes[k], (double)phase * PETSC_PI / 3 + PETSC_PI / 2), PetscCMPLX(0, sizes[k]), 2, 0);
 }
 
 static PetscErrorCode RequireImplicit(Model *model)
@@ -206,20 +217,24 @@ static PetscErrorCode RequireImplicit(Model *model)
 
   PetscFunctionBeginUser;
   for (PetscInt i = 1; i < model->tab.s; i++) Require(model, ABSCISSA_GAP + model->tab.c[i - 1] - model->tab.c[i]);
+  Require(model, problem->minLambda - model->tab.A[GLM_IMPLICIT][0][0]);
   /* A-stability. Near the origin 1 - rho falls like y^(2 order), and so must the margin. */
   for (PetscInt e = -4; e <= 20; e++) {
     const double y = pow(10, (double)e / 10), scale = pow(fmin(y, 1), 2 * (double)(model->tab.p / 2 + 1 + model->tab.p % 2));
 
-    Require(model, asinh(LogRadius(model, 0, PetscCMPLX(0, y)) / scale) + 1e-4 * fmin(y * y * y * y, 50));
+    const PetscInt first = model->m;
+
+    RequirePoint(model, 0, PetscCMPLX(0, y), 2, -1e-4 * fmin(y * y * y * y, 50) * scale);
+    model->constraints[first] = asinh(model->constraints[first] / scale);
   }
-  Require(model, LogRadius(model, 0, GLM_INFINITELY_STIFF) - log(SAFETY * problem->maxStiffRadius));
+  RequirePoint(model, 0, GLM_INFINITELY_STIFF, model->tab.r, log(SAFETY * problem->maxStiffRadius));
   Require(model, log(GLMStiffGrowth(&model->tab) / (SAFETY * problem->maxGrowth)) / (double)model->tab.s);
   for (size_t z = 0; problem->maxHold && z < PETSC_STATIC_ARRAY_LENGTH(stiffness); z++) {
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ratios); k++) {
       PetscReal radii[2];
 
       PetscCall(GLMChangeRadii(&model->tab, ratios[k], stiffness[z], problem->maxHold, problem->maxHold + 1, radii));
-      Require(model, log(fmax(radii[0], radii[1]) / 0.9) / (double)(problem->maxHold + 1));
+      for (PetscInt m = 0; m < 2; m++) Require(model, log(fmax(radii[m], 0.01) / 0.9) / (double)(problem->maxHold + 1));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

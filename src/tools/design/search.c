@@ -323,7 +323,7 @@ PetscErrorCode Search(const Problem *problem, PetscInt seed, PetscInt budget, GL
     PetscCall(Repair(searcher));
     for (PetscInt i = 0; i < searcher->model.n; i++) searcher->best[i] = fmax(searcher->best[i], searcher->model.lower[i]);
     PetscCall(ModelEvaluate(&searcher->model, searcher->best));
-    if (searcher->bestViolation < HOPELESS) PetscCall(ProblemScore(problem, &searcher->model.tab, &candidate));
+    if (searcher->bestViolation < 10 * FEASIBLE) PetscCall(ProblemScore(problem, &searcher->model.tab, &candidate));
     if (candidate > *score) {
       *score = candidate;
       *best  = searcher->model.tab;

@@ -81,3 +81,20 @@ static inline void GLMGetOutputTimes(TS ts, PetscInt *n, const PetscReal **times
   *next  = ts->tspan ? &ts->tspan->spanctr : NULL;
 #endif
 }
+
+/* The solutions stored at those times. */
+static inline PetscErrorCode GLMGetOutputSolutions(TS ts, PetscInt *n, Vec **solutions)
+{
+#if defined(GLM_EVALUATION_TIMES)
+  return TSGetEvaluationSolutions(ts, n, NULL, solutions);
+#else
+  return TSGetTimeSpanSolutions(ts, n, solutions);
+#endif
+}
+
+/* Resizes after a step, not in place of it. */
+#if PETSC_VERSION_GE(3, 22, 0)
+  #define GLMSetResize(ts, setup, transfer, context) TSSetResize(ts, PETSC_FALSE, setup, transfer, context)
+#elif GLM_HAVE_RESIZE
+  #define GLMSetResize(ts, setup, transfer, context) TSSetResize(ts, setup, transfer, context)
+#endif

@@ -8,6 +8,8 @@
 #define MARGIN          0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
 #define MIN_GROWTH      1.25 /* a smaller gain does not pay for a hold and a factorisation */
 #define RESTART_GROWTH  8.0  /* a larger one is reached sooner by restarting than by rescaling and holding */
+#define UNWATCHED_GROWTH 2.0 /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
+#define MAX_OCTAVES_OF_NOISE 7
 #define PEAK_FADING     0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
 #define START_SHRINKING 1e-2 /* a rejected start costs many solves, so its retry may be this much shorter */
 #define RESCALED_TRIES  3    /* after this many rejections the history itself is in doubt */
@@ -41,24 +43,23 @@ static PetscErrorCode Hold(TS_IMEXGLM *glm, PetscReal ratio, PetscInt *hold)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The ratio up to 4 that lengthens the step fastest, holds included. */
+/* The ratio that lengthens the step fastest, holds included. It multiplies roundoff by its p-th power, so that is bounded too. */
 static PetscErrorCode MaxRatio(TS_IMEXGLM *glm, PetscReal *ratio)
 {
-  PetscReal fastest = 0;
+  const PetscReal octaves[] = {0.25, 0.5, 1, 1.5, 2};
+  PetscReal       fastest   = 0;
 
   PetscFunctionBegin;
-  for (PetscInt quarters = 1; quarters <= 8 && (quarters > 1 || glm->control.maxRatio == 0); quarters += quarters == 1 ? 1 : 2) {
-    const PetscReal candidate = PetscPowReal(2, (PetscReal)quarters / 4);
-    PetscInt        hold;
+  *ratio = 1;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(octaves) && octaves[k] * (PetscReal)glm->tab.p <= MAX_OCTAVES_OF_NOISE; k++) {
+    PetscInt hold;
 
-    if (quarters == 1) glm->control.maxRatio = 1;
-    PetscCall(Hold(glm, candidate, &hold));
+    PetscCall(Hold(glm, PetscPowReal(2, octaves[k]), &hold));
     if (hold == GLM_HOLD_NEVER) break;
-    if ((PetscReal)quarters / (PetscReal)hold <= fastest) continue;
-    fastest               = (PetscReal)quarters / (PetscReal)hold;
-    glm->control.maxRatio = candidate;
+    if (octaves[k] / (PetscReal)hold <= fastest) continue;
+    fastest = octaves[k] / (PetscReal)hold;
+    *ratio  = PetscPowReal(2, octaves[k]);
   }
-  *ratio = glm->control.maxRatio;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,6 +130,7 @@ PetscErrorCode GLMControlPlan(TS ts, PetscInt rejections, PetscReal *h, GLMPace 
   }
   ratio = *h / last->h;
   if (ratio > 1) PetscCall(MaxRatio(glm, &maxRatio));
+  if (!glm->control.adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
   PetscCall(Hold(glm, ratio, &hold));
   /* One early shortening is left to error control, which would see its harm. */
   *restart = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio || (last->hold && (!glm->control.adaptive || ratio > 1 || last->strained)));

@@ -89,9 +89,12 @@ void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum)
 /* The error estimate: a constant times h^p u^(p), plus what a jump in f would cost. In a smooth step that term is of higher order. */
 void GLMAddError(const GLMHistory *history, PetscReal constant, GLMSum *sum)
 {
-  const PetscInt last = history->tab->s - 1;
+  const PetscInt last    = history->tab->s - 1;
+  PetscReal      stretch = 1;
 
-  GLMAddInterpolant(history, 1, history->tab->p, constant, sum);
+  /* Past solutions from longer steps would dilute the newest value's weight, and with it any jump in this step. */
+  for (PetscInt j = 1; j < history->nvalues; j++) stretch *= (1 - history->values[j].t / history->h) / (PetscReal)(1 + j);
+  GLMAddInterpolant(history, 1, history->tab->p, constant * PetscMax(stretch, 1), sum);
   if (history->kind != GLM_STEP_STAGES) return;
   GLMSumAdd(sum, JUMP_WEIGHT * history->h, history->slope[last][GLM_EXPLICIT]);
   GLMAddExtrapolation(history, GLM_EXPLICIT, last, -JUMP_WEIGHT * history->h, sum);

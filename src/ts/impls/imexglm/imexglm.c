@@ -1,7 +1,7 @@
 /* The TS type: its life cycle and its setters. */
 #include "imexglmimpl.h"
 
-#define DEFAULT_METHOD TSIMEXGLMDIMSIM5
+#define DEFAULT_METHOD TSIMEXGLMSUPER4
 
 /* The paper's ratio, and the range outside which differences at the start's points are too noisy or too coarse. */
 #define DEFAULT_START_RATIO 0.5

@@ -21,7 +21,7 @@ typedef struct {
   GLMStage  stage; /* where it was formed, with Y; shift = 0 if there is none to reuse */
   Vec       Y;
   PetscReal norm, gain;        /* of the matrix, and the largest ratio of a Newton update to its residual */
-  PetscReal lastUpdate;        /* the size of the previous solve's first update */
+  PetscReal lastUpdate, lastFloor; /* of the previous solve: its first update, and the error that was not worth reducing */
   PetscInt  freshKrylov, waste; /* Krylov iterations when it was new; extra iterations that its age has cost */
   PetscInt  pause, nextPause;  /* under KSPONLY, solves left before reuse is tried again */
   PetscBool restore;           /* it came from a checkpoint and must be formed again */
@@ -51,7 +51,7 @@ typedef struct {
 typedef struct {
   GLMPace   pace, before;
   PetscBool adaptive;
-  PetscReal errorConstant, maxRatio;
+  PetscReal errorConstant;
   PetscInt  holds[GLM_HOLD_BINS]; /* GLMHold(), 0 until needed */
   PetscReal wlte;                 /* of the step on top of the history, or -1 */
   PetscErrorCode (*choose)(TSAdapt, TS, PetscReal, PetscInt *, PetscReal *, PetscBool *, PetscReal *, PetscReal *, PetscReal *);

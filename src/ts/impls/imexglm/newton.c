@@ -16,6 +16,9 @@
 #define MAX_WASTE      25 /* iterations lost to an old matrix before it is replaced: about the price of a sparse factorisation */
 #define MAX_PAUSE      64
 
+/* The start's later sweeps do not remove the solver error of its first, whose updates are as large as the step's change. */
+#define START_REDUCTION (1e6 * PETSC_MACHINE_EPSILON)
+
 typedef struct {
   TS          ts;
   TS_IMEXGLM *glm;
@@ -23,7 +26,8 @@ typedef struct {
   PetscBool   optimistic, restoring;
   PetscBool   fresh;           /* the matrix was formed at the start of this iteration */
   Vec         residual;        /* before this iteration, if a Krylov method leaves part of it */
-  PetscReal   fnorm, firstUpdate, allowed, error;
+  PetscReal reduction; /* the error allowed, over the first update */
+  PetscReal fnorm, firstUpdate, freshUpdate, allowed, error;
   PetscErrorCode (*converged)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
   PetscErrorCode (*update)(SNES, PetscInt);
   void *context;
@@ -83,11 +87,11 @@ static PetscErrorCode Update(SNES snes, PetscInt iteration)
   if (attempt->residual) PetscCall(VecCopy(snes->vec_func, attempt->residual));
   if (attempt->may.ownKrylov) {
     /* The previous stage's update predicts this one's, and with it the reduction that reaches the error allowed. */
-    const PetscReal reduction = glm->policy.reduction, expected = iteration ? attempt->error : glm->matrix.lastUpdate;
-    const PetscReal allowed = iteration ? attempt->allowed : reduction * glm->policy.tolerance / 10;
-    const PetscReal rtol    = expected > 0 && !attempt->may.ksponly ? allowed / expected : 0;
+    const PetscReal expected = iteration ? attempt->error : glm->matrix.lastUpdate;
+    const PetscReal allowed  = iteration ? attempt->allowed : glm->matrix.lastFloor;
+    const PetscReal rtol     = expected > 0 && !attempt->may.ksponly ? allowed / expected : 0;
 
-    snes->ksp->rtol = PetscClipInterval(rtol, reduction, 0.1) / 2;
+    snes->ksp->rtol = PetscClipInterval(rtol, attempt->reduction, 0.1) / 2;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,7 +113,8 @@ static PetscErrorCode Allowance(Attempt *attempt, SNES snes, PetscReal xnorm, Pe
   PetscReal        weighted, unused;
 
   PetscFunctionBegin;
-  attempt->allowed = PetscMax(policy->reduction * PetscMax(attempt->firstUpdate, policy->tolerance / 10), ROUNDOFF * xnorm);
+  attempt->glm->matrix.lastFloor = PetscMax(policy->reduction * policy->tolerance / 10, ROUNDOFF * xnorm);
+  attempt->allowed = PetscMax(attempt->reduction * attempt->firstUpdate, attempt->glm->matrix.lastFloor);
   if (policy->tolerance < 0 || attempt->allowed <= WEIGHTED_ERROR * policy->tolerance || !(snorm < PetscSqrtReal(PETSC_MAX_REAL) * 1e-50))
     PetscFunctionReturn(PETSC_SUCCESS);
   /* A small component with a tight tolerance may hide in the 2-norm. */
@@ -119,7 +124,7 @@ static PetscErrorCode Allowance(Attempt *attempt, SNES snes, PetscReal xnorm, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual that rounding the solution alone leaves. */
+/* The residual that rounding the solution alone leaves; but one huge row must not excuse a real error in the others. */
 static PetscErrorCode ResidualFloor(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal *floor)
 {
   GLMMatrixAge *matrix = &attempt->glm->matrix;
@@ -131,7 +136,7 @@ static PetscErrorCode ResidualFloor(Attempt *attempt, SNES snes, PetscReal xnorm
     matrix->norm = attempt->glm->stage.shift;
     if (known) PetscCall(MatNorm(snes->jacobian, NORM_INFINITY, &matrix->norm));
   }
-  *floor = 2 * PETSC_MACHINE_EPSILON * matrix->norm * xnorm;
+  *floor = xnorm * PetscMin(2 * PETSC_MACHINE_EPSILON * matrix->norm, 1e4 * ROUNDOFF / matrix->gain);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,7 +209,9 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
     } else if (smallUpdate && !accurate && !attempt->fresh && attempt->may.reuse) *reason = SNES_CONVERGED_ITERATING;
     else if (!*reason && accurate && snorm <= ROUNDOFF * xnorm) *reason = SNES_CONVERGED_SNORM_RELATIVE;
     if (!*reason && attempt->may.reuse && (rate > SLOW_RATE || 2 * iteration >= MAX_ITERATIONS)) ForceRebuild(snes);
-    if (!*reason && rate > DIVERGING_RATE && snorm > snes->stol * xnorm) *reason = SNES_DIVERGED_DTOL;
+    /* The updates tell divergence better than the residual, which a good step raises when the equations are scaled unevenly. */
+    if (!*reason && attempt->fresh && attempt->freshUpdate > 0 && snorm > DIVERGING_RATE * attempt->freshUpdate) *reason = SNES_DIVERGED_DTOL;
+    if (attempt->fresh) attempt->freshUpdate = PetscMax(snorm, snes->stol * xnorm);
     if (!*reason && attempt->may.ownTest && iteration >= MAX_ITERATIONS) *reason = SNES_DIVERGED_MAX_IT;
   }
   attempt->fnorm = fnorm;
@@ -332,6 +339,7 @@ PetscErrorCode GLMNewtonSolve(TS ts, Vec Y, Vec safeGuess)
   PetscFunctionBegin;
   PetscCall(GLMPolicyGetFreedom(ts, &first.may));
   if (matrix->restore) PetscCall(RestoreMatrix(ts, &first.may));
+  first.reduction = glm->history.kind == GLM_STEP_STAGES ? glm->policy.reduction : START_REDUCTION;
   first.optimistic = (PetscBool)(glm->policy.enabled && first.may.hooked);
   if (first.may.reuse) snes->lagjacobian = -1;
   if (matrix->stage.shift != glm->stage.shift) {

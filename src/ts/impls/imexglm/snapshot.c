@@ -145,7 +145,7 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   } reals[] = {{"time", &snapshot->time},           {"previous_time", &snapshot->previousTime}, {"base_time", &glm->record.baseTime},
                {"time_step", &snapshot->step},      {"cached_step", &snapshot->cachedStep},     {"matrix_time", &matrix->stage.time},
                {"matrix_shift", &matrix->stage.shift}, {"matrix_norm", &matrix->norm},          {"matrix_gain", &matrix->gain},
-               {"last_update", &matrix->lastUpdate}};
+               {"last_update", &matrix->lastUpdate}, {"last_floor", &matrix->lastFloor}};
   const struct {
     const char *name;
     PetscInt   *value;

@@ -9,6 +9,8 @@
 */
 #include "imexglmimpl.h"
 
+#define MAX_SWEEPS 3 /* times p */
+#define STALLED 0.7 /* a sweep that shrinks the error less than this is the last */
 #define SETTLED 1e-3 /* under error control, a weighted change that needs no further sweep */
 
 /* A start whose first value had to move by this fraction of the step's change has crossed a stiff layer. */
@@ -42,8 +44,8 @@ static PetscErrorCode Sweep(TS ts, Vec scratch, PetscReal *change, PetscBool *ok
     if (*ok) PetscCall(GLMStageExplicit(ts, time, Y[j], &F[j], ok));
     if (*ok) PetscCall(GLMStagePost(ts, time, 0, Y[j]));
   }
-  if (*ok && glm->control.adaptive) {
-    GLMSumAdd(&sum, 1, Y[p]);
+  if (*ok && change) {
+ GLMSumAdd(&sum, 1, Y[p]);
     GLMSumAdd(&sum, -1, history->Y[p]);
     PetscCall(GLMControlNorm(ts, &sum, ts->adapt->wnormtype, change));
   }
@@ -56,29 +58,63 @@ static PetscErrorCode Sweep(TS ts, Vec scratch, PetscReal *change, PetscBool *ok
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At fixed step p sweeps give a local error of order p + 1. Under error control they stop when the verdict is clear. */
-static PetscErrorCode Iterate(TS ts, Vec scratch, PetscReal *wlte, PetscBool *ok)
+/* The norm of tau^p u^(p): the most sensitive thing that later steps take from the polynomial. */
+static PetscErrorCode HighestDifference(const GLMHistory *history, Vec scratch, PetscReal *norm)
 {
-  TS_IMEXGLM    *glm = (TS_IMEXGLM *)ts->data;
-  const PetscInt p   = glm->tab.p;
-  PetscReal      change = 0, estimate = 0;
+  const PetscInt p   = history->tab->p;
+  GLMSum         sum = {0};
 
   PetscFunctionBegin;
-  for (PetscInt sweep = 1; sweep <= (glm->control.adaptive ? 2 * p : p) && *ok; sweep++) {
-    const PetscReal lastChange = change, lastEstimate = estimate;
+  GLMAddInterpolant(history, 1, p, PetscPowRealInt(1 / (PetscReal)p, p), &sum);
+  PetscCall(GLMSumStore(&sum, scratch));
+  PetscCall(VecNorm(scratch, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  p sweeps give a local error of order p + 1 where g is mild or very stiff. In between, each only divides the error by five
+  or so, and they go on for as long as that error dominates the highest difference, which shows in its falling.
+*/
+static PetscErrorCode IterateToOrder(TS ts, Vec scratch, PetscBool *ok)
+{
+  TS_IMEXGLM    *glm        = (TS_IMEXGLM *)ts->data;
+  const PetscInt p          = glm->tab.p;
+  PetscReal      difference = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  for (PetscInt sweep = 1; sweep <= MAX_SWEEPS * p && *ok; sweep++) {
+    const PetscReal last = difference;
+
+    PetscCall(Sweep(ts, scratch, NULL, ok));
+    if (sweep < p - 1 || !*ok) continue;
+    PetscCall(HighestDifference(&glm->history, scratch, &difference));
+    if (sweep >= p && !(difference < STALLED * last)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under error control the sweeps stop when the verdict is clear. *change is the last one's, weighted. */
+static PetscErrorCode IterateToTolerance(TS ts, Vec scratch, PetscReal *change, PetscBool *ok)
+{
+  TS_IMEXGLM    *glm      = (TS_IMEXGLM *)ts->data;
+  const PetscInt p        = glm->tab.p;
+  PetscReal      estimate = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt sweep = 1; sweep <= MAX_SWEEPS * p && *ok; sweep++) {
+    const PetscReal lastChange = *change, lastEstimate = estimate;
     PetscBool       steady;
 
-    PetscCall(Sweep(ts, scratch, &change, ok));
-    if (!*ok || !glm->control.adaptive) continue;
-    PetscCall(GLMControlEstimate(ts, ts->adapt->wnormtype, &estimate));
-    *wlte  = PetscMax(estimate, change);
+    PetscCall(Sweep(ts, scratch, change, ok));
+    if (*ok) PetscCall(GLMControlEstimate(ts, ts->adapt->wnormtype, &estimate));
+    if (estimate == PETSC_MAX_REAL) break;
+    if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= 0.3 * estimate + SETTLED * SETTLED);
-    if (*wlte == PETSC_MAX_REAL) break;
-    if (sweep > 1 && steady && (estimate > 2 || change <= SETTLED) && !(glm->algebraic && change > SETTLED)) break;
-    if (sweep > 2 && change > 1 && change > lastChange / 2) break;
-    if (sweep >= p && *wlte < 0.3 && (steady || glm->algebraic)) break;
+    /* An inconsistent algebraic value inflates the estimate until the closing solve replaces it. */
+    if (steady && (*change <= SETTLED || (estimate > 2 && !glm->algebraic))) break;
+    if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
+    if (sweep >= p && steady && PetscMax(estimate, *change) < 0.3) break;
   }
-  *wlte = change;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,13 +221,52 @@ static PetscErrorCode CrossedLayer(TS ts, Vec scratch, PetscBool *crossed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts a first step of ts->time_step on a history that holds only the solution. */
+/* Sweeps from constant values, with the f in the history's first node as the first guess of f, and closes. */
+static PetscErrorCode Collocate(TS ts, Vec scratch, PetscReal time, PetscReal *wlte, PetscBool *ok)
+{
+  TS_IMEXGLM *glm     = (TS_IMEXGLM *)ts->data;
+  GLMHistory *history = &glm->history;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j <= glm->tab.p; j++) {
+    PetscCall(GLMPoolGet(&glm->pool, &history->Y[j]));
+    PetscCall(VecCopy(history->values[0].u, history->Y[j]));
+    if (!j || !glm->has[GLM_EXPLICIT]) continue;
+    PetscCall(GLMPoolGet(&glm->pool, &history->slope[j][GLM_EXPLICIT]));
+    PetscCall(VecCopy(history->slope[0][GLM_EXPLICIT], history->slope[j][GLM_EXPLICIT]));
+  }
+  PetscCall(glm->control.adaptive ? IterateToTolerance(ts, scratch, wlte, ok) : IterateToOrder(ts, scratch, ok));
+  if (*ok && glm->has[GLM_IMPLICIT]) PetscCall(Close(ts, scratch, time, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An f from the wrong side of a layer costs the sweeps their order. With no error control to notice, take f from Y_0 until it settles. */
+static PetscErrorCode CollocateBeyondLayer(TS ts, Vec scratch, PetscReal time, PetscBool *ok)
+{
+  TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
+  Vec        *F   = &glm->history.slope[0][GLM_EXPLICIT];
+  PetscReal   change, size, unused;
+
+  PetscFunctionBegin;
+  for (PetscInt round = 0; round < glm->tab.p && *ok; round++) {
+    PetscCall(VecCopy(*F, scratch));
+    PetscCall(GLMStageExplicit(ts, time, glm->history.Y[0], F, ok));
+    PetscCall(VecAXPY(scratch, -1, *F));
+    PetscCall(VecNorm(scratch, NORM_2, &change));
+    PetscCall(HighestDifference(&glm->history, scratch, &size));
+    if (!*ok || !(change * glm->history.h > size)) break;
+    PetscCall(Collocate(ts, scratch, time, &unused, ok));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts a first step of ts->time_step on a history that holds only the solution. If it crossed a *layer, the next step should be a start too. */
 PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *layer, PetscBool *ok)
 {
-  TS_IMEXGLM     *glm     = (TS_IMEXGLM *)ts->data;
-  GLMHistory     *history = &glm->history;
+  TS_IMEXGLM *glm     = (TS_IMEXGLM *)ts->data;
+  GLMHistory *history = &glm->history;
   /* Just after the beginning, in case the equations switch exactly there */
-  const PetscReal time = ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
+  const PetscReal time    = ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
   PetscReal       wlte    = 0;
   Vec             scratch = NULL;
 
@@ -202,20 +277,12 @@ PetscErrorCode GLMStart(TS ts, GLMLayerProbe *probe, PetscBool *layer, PetscBool
   PetscCall(TSPreStage(ts, time));
   PetscCall(GLMStageExplicit(ts, time, history->values[0].u, &history->slope[0][GLM_EXPLICIT], ok));
   if (*ok) PetscCall(GLMStagePost(ts, time, 0, history->values[0].u));
-  for (PetscInt j = 0; j <= glm->tab.p; j++) {
-    PetscCall(GLMPoolGet(&glm->pool, &history->Y[j]));
-    PetscCall(VecCopy(history->values[0].u, history->Y[j]));
-    if (!j || !glm->has[GLM_EXPLICIT]) continue;
-    PetscCall(GLMPoolGet(&glm->pool, &history->slope[j][GLM_EXPLICIT]));
-    PetscCall(VecCopy(history->slope[0][GLM_EXPLICIT], history->slope[j][GLM_EXPLICIT]));
-  }
-  PetscCall(Iterate(ts, scratch, &wlte, ok));
-  if (*ok && glm->has[GLM_IMPLICIT]) PetscCall(Close(ts, scratch, time, ok));
+  if (*ok) PetscCall(Collocate(ts, scratch, time, &wlte, ok));
   if (*ok) PetscCall(CrossedLayer(ts, scratch, layer));
   if (*ok && glm->control.adaptive) {
- PetscCall(Estimate(ts, scratch, time, probe, &wlte, ok));
+    PetscCall(Estimate(ts, scratch, time, probe, &wlte, ok));
     glm->control.wlte = wlte;
-  }
+  } else if (*ok && *layer && glm->has[GLM_EXPLICIT]) PetscCall(CollocateBeyondLayer(ts, scratch, time, ok));
   GLMPoolPut(&glm->pool, &scratch);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -67,10 +67,8 @@ PetscErrorCode GLMSumStore(GLMSum *sum, Vec result)
   }
   if (!sum->n) PetscCall(VecZeroEntries(result));
   else if (sum->vec[first] == result) PetscCall(VecScale(result, sum->weight[first]));
-  else if (sum->weight[first] == 1 && n) {
-    n--;
-    PetscCall(VecWAXPY(result, weights[n], others[n], sum->vec[first]));
-  } else PetscCall(VecAXPBY(result, sum->weight[first], 0, sum->vec[first]));
+  else if (sum->weight[first] == 1) PetscCall(VecCopy(sum->vec[first], result));
+  else PetscCall(VecAXPBY(result, sum->weight[first], 0, sum->vec[first]));
   if (n) PetscCall(VecMAXPY(result, n, weights, others));
   sum->n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

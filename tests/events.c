@@ -1,0 +1,78 @@
+/* The order holds across events, whether they change the solution or only the equations, and also in the first step. */
+#include "scalar.h"
+
+static PetscReal level;
+static PetscBool kick;
+static PetscInt  seen;
+
+static PetscErrorCode Indicator(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, GLMEventValue *value, PETSC_UNUSED void *context)
+{
+  PetscReal u;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarValue(U, &u));
+  *value = seen ? -1 : u - level;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PostEvent(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt list[], PETSC_UNUSED PetscReal t, Vec U,
+                                PETSC_UNUSED PetscBool forward, void *scalar)
+{
+  PetscFunctionBeginUser;
+  seen++;
+  if (kick) PetscCall(VecScale(U, 0.5));
+  else ((Scalar *)scalar)->rate = -5;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u = exp(-2 t) until it falls to the level at `when`; then it is halved, or decays twice as fast. */
+static PetscErrorCode Run(const char options[], PetscReal when, PetscReal *error)
+{
+  Scalar    scalar    = {.rate = -3, .slope = 1};
+  PetscInt  direction = -1;
+  PetscBool terminate = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  level = PetscExpReal(-2 * when);
+  seen  = 0;
+  PetscCall(ScalarOpen(&scalar, "fg", options));
+  PetscCall(TSSetEventHandler(scalar.ts, 1, &direction, &terminate, Indicator, PostEvent, &scalar));
+  PetscCall(TSSetEventTolerances(scalar.ts, 1e-13, NULL));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  PetscCall(ScalarValue(scalar.u, error));
+  *error = PetscAbsReal(*error - (kick ? PetscExpReal(-2) / 2 : level * PetscExpReal(-4 * (1 - when))));
+  CHECK(seen == 1, "%s: %d events", options, (int)seen);
+  PetscCall(ScalarClose(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscFunctionBeginUser;
+  FOR_METHODS(method) {
+    for (PetscInt k = 0; k < 4; k++) {
+      const PetscReal when = k / 2 ? 0.4321 : 0.004;
+      PetscReal       errors[2];
+
+      kick = (PetscBool)(k % 2);
+      for (PetscInt i = 0; i < 2; i++) {
+        const PetscReal h = 0.025 / (PetscReal)(1 + i);
+
+        /* A bound of the method's order at two steps; the ratio alone would depend on where the event falls in its step. */
+        PetscCall(Run(Text("-ts_imexglm_type %s -ts_adapt_type none -ts_dt %g", method->name, (double)h), when, &errors[i]));
+        CHECK(errors[i] < 0.5 * PetscPowRealInt(4 * h, method->stageOrder), "%s, case %d, h = %g: error %g", method->name, (int)k, (double)h, (double)errors[i]);
+      }
+      PetscCall(Run(Text("-ts_imexglm_type %s -ts_rtol 1e-6 -ts_atol 1e-6", method->name), when, errors));
+      CHECK(errors[0] < 1e-5, "%s, case %d, adaptive: error %g", method->name, (int)k, (double)errors[0]);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    nsize: {{1 2}}
+    output_file: output/empty.out
+
+TEST*/

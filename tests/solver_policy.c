@@ -1,0 +1,108 @@
+/* Reuse saves matrices but never changes an answer, and the user's settings win. */
+#include "scalar.h"
+
+#define EXACT_SOLVES "-ts_imexglm_solver_policy 0 -snes_rtol 1e-13 -snes_stol 1e-14 -ksp_rtol 1e-13 -snes_linesearch_type basic"
+
+static PetscErrorCode SameAnswer(const char description[], const Method *method, const char options[], PetscInt steps)
+{
+  Problem  *problem;
+  Result    result;
+  PetscReal distance;
+  Vec       exact, reused;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, description, &problem));
+  PetscCall(VecDuplicate(problem->initial, &exact));
+  PetscCall(VecDuplicate(problem->initial, &reused));
+  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s %s", method->name, options), steps, reused, &result));
+  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s %s: reason %d", description, method->name, options, (int)result.reason);
+  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s " EXACT_SOLVES, method->name), steps, exact, &result));
+  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s, with exact solves: reason %d", description, method->name, (int)result.reason);
+  PetscCall(ProblemMeasure(problem, exact, &result));
+  PetscCall(Distance(exact, reused, &distance));
+  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method->name, options, (double)distance,
+        (double)result.error);
+  PetscCall(VecDestroy(&exact));
+  PetscCall(VecDestroy(&reused));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Jacobians(const char options[], PetscBool reused)
+{
+  Scalar   scalar = {.rate = -2, .slope = 1};
+  PetscInt iterations;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarOpen(&scalar, "fg", Text(FIXED "%s", options)));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  PetscCall(TSGetSNESIterations(scalar.ts, &iterations));
+  CHECK(scalar.jacobians == (reused ? 2 : iterations), "'%s' made %d Jacobians in %d iterations", options, (int)scalar.jacobians, (int)iterations);
+  PetscCall(ScalarCheck(options, scalar.u, PetscExpReal(-1), 1e-7));
+  PetscCall(ScalarClose(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WatchKrylov(KSP ksp, PETSC_UNUSED PetscInt iteration, PETSC_UNUSED PetscReal norm, void *rtol)
+{
+  return KSPGetTolerances(ksp, (PetscReal *)rtol, NULL, NULL, NULL);
+}
+
+static PetscErrorCode OneIteration(PETSC_UNUSED SNES snes, PetscInt iteration, PETSC_UNUSED PetscReal xnorm, PETSC_UNUSED PetscReal snorm,
+                                      PETSC_UNUSED PetscReal fnorm, SNESConvergedReason *reason, void *calls)
+{
+  ++*(PetscInt *)calls;
+  *reason = iteration >= 1 ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
+  return PETSC_SUCCESS;
+}
+
+/* The user's tolerance and test are used during the solve, and the SNES is left as it was found. */
+static PetscErrorCode UserSettings(PetscBool own)
+{
+  Scalar    scalar = {.rate = -2, .slope = 1};
+  PetscReal during = 0, after;
+  PetscInt  calls  = 0, lag;
+  SNES      snes;
+  KSP       ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarOpen(&scalar, "fg", own ? FIXED "-ksp_rtol 1e-5" : FIXED));
+  PetscCall(TSGetSNES(scalar.ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPMonitorSet(ksp, WatchKrylov, &during, NULL));
+  if (own) PetscCall(SNESSetConvergenceTest(snes, OneIteration, &calls, NULL));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
+  PetscCall(SNESGetLagJacobian(snes, &lag));
+  CHECK(after == (PetscReal)1e-5 && lag == 1 && (during == after) == own && (calls > 400) == own, "rtol %g during and %g after, lag %d, %d tests", (double)during,
+        (double)after, (int)lag, (int)calls);
+  PetscCall(ScalarClose(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscFunctionBeginUser;
+  FOR_METHODS(method) {
+    PetscCall(SameAnswer("varying_stiffness", method, "", 100));
+    PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly", 100));
+    PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly -ksp_type preonly", 100));
+    PetscCall(SameAnswer("cubic", method, "", 100));
+    PetscCall(SameAnswer("van_der_pol_slow", method, "", 20));
+  }
+  PetscCall(Jacobians("", PETSC_TRUE));
+  PetscCall(Jacobians("-snes_type ksponly", PETSC_TRUE));
+  PetscCall(Jacobians("-snes_lag_jacobian 1", PETSC_FALSE));
+  PetscCall(Jacobians("-ts_imexglm_solver_policy 0", PETSC_FALSE));
+  PetscCall(UserSettings(PETSC_TRUE));
+  PetscCall(UserSettings(PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    nsize: {{1 2}}
+    output_file: output/empty.out
+
+TEST*/
