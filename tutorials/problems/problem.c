@@ -107,14 +107,16 @@ PetscErrorCode ProblemCreateTS(Problem *problem, TS *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Options for a sparse LU on the problem's ranks. */
+/* Options for a sparse LU on the problem's ranks. On a small problem, a copy on each rank is much faster than MUMPS. */
 const char *ProblemDirectSolver(const Problem *problem)
 {
-  PetscMPIInt size = 1;
+  PetscMPIInt ranks = 1;
+  PetscInt    size  = 0;
 
-  (void)MPI_Comm_size(problem->comm, &size);
-  if (size == 1) return "-pc_type lu ";
-  return PetscDefined(HAVE_MUMPS) ? "-pc_type lu -pc_factor_mat_solver_type mumps " : "-pc_type redundant ";
+  (void)MPI_Comm_size(problem->comm, &ranks);
+  (void)VecGetSize(problem->initial, &size);
+  if (ranks == 1) return "-pc_type lu ";
+  return PetscDefined(HAVE_MUMPS) && size > 300000 ? "-pc_type lu -pc_factor_mat_solver_type mumps " : "-pc_type redundant ";
 }
 
 static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)

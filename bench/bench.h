@@ -1,0 +1,43 @@
+/* The benchmark. Every contender runs the same problem code with the same linear solver; docs/benchmark.md has the method. */
+#pragma once
+
+#include "problems/problem.h"
+
+#define COUNT(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
+
+/* Peers get no limit on failures or rejections, which their defaults would stop at. */
+#define PATIENT "-ts_max_snes_failures 1000000 -ts_max_reject 1000 "
+
+typedef struct {
+  const char *label, *options; /* options that begin with "arkode" name an ARKODE table, not a TS */
+  PetscBool   adaptive;
+} Contender;
+
+typedef struct {
+  PetscBool quick;
+  FILE     *data; /* the part's CSV file */
+} Bench;
+
+/* The time and the steps at which a contender reaches an error, and the exponent of error against steps there; 0 if it does not. */
+typedef struct {
+  PetscReal seconds, steps, order;
+} Crossing;
+
+/* sweep.c */
+PetscErrorCode BenchRun(Problem *problem, const Contender *contender, const char solver[], PetscReal level, Result *result);
+PetscErrorCode BenchRecord(const Bench *bench, const char problem[], const char label[], const Result *result);
+PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[], PetscReal patience,
+                          const PetscReal targets[2], Crossing crossings[2]);
+
+/* arkode.c */
+PetscErrorCode ArkodeRun(Problem *problem, const char options[], PetscInt steps, PetscReal tolerance, Result *result);
+
+/* The parts. Each writes its data and prints a Markdown table. */
+PetscErrorCode PartDirect(const Bench *bench);
+PetscErrorCode PartMultigrid(const Bench *bench);
+PetscErrorCode PartAdaptive(const Bench *bench);
+PetscErrorCode PartCost(const Bench *bench);
+PetscErrorCode PartBubble(const Bench *bench);
+PetscErrorCode PartSpectrum(const Bench *bench);
+
+#define PRINT(...) PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))
