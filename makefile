@@ -51,6 +51,7 @@ NLOPT    := $(shell pkg-config --libs nlopt 2>/dev/null)
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 LIBRARY  := $(BUILD)/lib/libpetscimexglm.so
 PROBLEMS := $(BUILD)/obj/libproblems.a
+TOOL     := $(call objects,src/tools/tool.c $(LIBDIR)/optionsfile.c)
 ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
 PROGRAMS := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c)) $(BUILD)/bin/imexglm-stability $(if $(NLOPT),$(BUILD)/bin/imexglm-design)
 
@@ -78,11 +79,11 @@ $(PROBLEMS): $(call objects,tutorials/*/*.c)
 $(BUILD)/bin/%: $(BUILD)/obj/tutorials/%.o $(PROBLEMS) $(LIBRARY)
 	@$(LINK)
 
-$(BUILD)/bin/imexglm-stability: $(call objects,src/tools/stability.c src/tools/tool.c) $(LIBRARY)
+$(BUILD)/bin/imexglm-stability: $(call objects,src/tools/stability.c) $(TOOL) $(LIBRARY)
 	@$(LINK)
 
 # The search evaluates tableaux that are not yet valid methods, so it links the analysis itself, below the public API.
-$(BUILD)/bin/imexglm-design: $(call objects,src/tools/design/*.c src/tools/tool.c) $(ANALYSIS) $(LIBRARY)
+$(BUILD)/bin/imexglm-design: $(call objects,src/tools/design/*.c) $(TOOL) $(ANALYSIS) $(LIBRARY)
 	@$(LINK) $(NLOPT)
 
 $(BUILD)/bench/benchmark: $(call objects,bench/*.c) $(PROBLEMS) $(LIBRARY)

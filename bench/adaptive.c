@@ -3,9 +3,13 @@
 
 #define LEVELS 7
 
-static const char *const problems[] = {"van_der_pol_3", "van_der_pol_6", "prothero_robinson", "robertson", "brusselator", "allen_cahn", "burgers"};
+static const char *const problems[] = {"van_der_pol_3", "van_der_pol_6", "prothero_robinson", "robertson", "brusselator",
+                                       "allen_cahn",    "burgers"};
 
-#define GLM(name) {name, "-ts_imexglm_type " name, PETSC_TRUE}
+#define GLM(name)                                                                                                                          \
+  {                                                                                                                                        \
+    name, "-ts_imexglm_type " name, PETSC_TRUE                                                                                             \
+  }
 
 /* The first is the yardstick. */
 static const Contender contenders[] = {{"ARKIMEX 4", "-ts_type arkimex -ts_arkimex_type 4 " PATIENT, PETSC_TRUE},
@@ -88,8 +92,8 @@ static PetscErrorCode PrintRow(const char label[], const Score scores[])
     worst = PetscMax(worst, scores[k].worst);
     failures += scores[k].failures;
   }
-  PRINT(" **%.2f** | %.2f, %.2f | %.1f | %d |\n", (double)mean, (double)scores[COUNT(problems) - 2].atTight, (double)scores[COUNT(problems) - 1].atTight, (double)worst,
-        (int)failures);
+  PRINT(" **%.2f** | %.2f, %.2f | %.1f | %d |\n", (double)mean, (double)scores[COUNT(problems) - 2].atTight,
+        (double)scores[COUNT(problems) - 1].atTight, (double)worst, (int)failures);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +124,8 @@ PetscErrorCode PartAdaptive(const Bench *bench)
     PetscCall(ProblemDestroy(&problem));
   }
   PRINT("Implicit solves over ARKIMEX 4's at equal achieved error, at tolerances 1e-3 to 1e-%d.\n\n", (int)levels + 2);
-  PRINT("| | van der Pol 1e-3 | 1e-6 | Prothero-Robinson | Robertson | Brusselator | Allen-Cahn | Burgers | mean | the PDEs at 1e-8 | worst error over tolerance | failed runs |\n");
+  PRINT("| | van der Pol 1e-3 | 1e-6 | Prothero-Robinson | Robertson | Brusselator | Allen-Cahn | Burgers | mean | the PDEs at 1e-8 | "
+        "worst error over tolerance | failed runs |\n");
   PRINT("|---|---|---|---|---|---|---|---|---|---|---|---|\n");
   for (PetscInt i = 0; i < COUNT(contenders); i++) PetscCall(PrintRow(contenders[i].label, scores[i]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,7 +3,6 @@
   more accurate than its defaults. With -linear it factorises only when the step changes and makes one Newton iteration.
 */
 #include "bench.h"
-#include <petsctime.h>
 #include <arkode/arkode_arkstep.h>
 #include <nvector/nvector_petsc.h>
 
@@ -28,7 +27,10 @@ static int Implicit(realtype t, N_Vector y, N_Vector g, void *context)
 {
   const Peer *peer = (Peer *)context;
 
-  return TSComputeIFunction(peer->ts, t, N_VGetVector_Petsc(y), peer->zero, N_VGetVector_Petsc(g), PETSC_TRUE) || VecScale(N_VGetVector_Petsc(g), -1) ? -1 : 0;
+  return TSComputeIFunction(peer->ts, t, N_VGetVector_Petsc(y), peer->zero, N_VGetVector_Petsc(g), PETSC_TRUE) ||
+                 VecScale(N_VGetVector_Petsc(g), -1)
+             ? -1
+             : 0;
 }
 
 /* (I - gamma J) x = b. */
@@ -102,9 +104,10 @@ static PetscErrorCode Integrate(Problem *problem, Peer *peer, PetscBool fifth, P
   solver       = SUNLinSolNewEmpty(context);
   PetscCall(Configure(peer, solver, fifth, steps ? problem->finalTime / (PetscReal)steps : 0, steps ? 1e-8 : tolerance));
   SUNDIALS(ARKStepSetStopTime(peer->arkode, problem->finalTime));
-  PetscCall(PetscTime(&begin));
-  result->reason = ARKStepEvolve(peer->arkode, problem->finalTime, y, &reached, ARK_NORMAL) >= 0 ? TS_CONVERGED_TIME : TS_DIVERGED_STEP_REJECTED;
-  PetscCall(PetscTime(&end));
+  begin = ProblemClock();
+  result->reason =
+      ARKStepEvolve(peer->arkode, problem->finalTime, y, &reached, ARK_NORMAL) >= 0 ? TS_CONVERGED_TIME : TS_DIVERGED_STEP_REJECTED;
+  end = ProblemClock();
   SUNDIALS(ARKStepGetNumSteps(peer->arkode, &taken));
   SUNDIALS(ARKStepGetNumStepAttempts(peer->arkode, &attempts));
   result->seconds = end - begin;

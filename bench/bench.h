@@ -26,8 +26,8 @@ typedef struct {
 /* sweep.c */
 PetscErrorCode BenchRun(Problem *problem, const Contender *contender, const char solver[], PetscReal level, Result *result);
 PetscErrorCode BenchRecord(const Bench *bench, const char problem[], const char label[], const Result *result);
-PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[], PetscReal patience,
-                          const PetscReal targets[2], Crossing crossings[2]);
+PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[],
+                          PetscReal patience, const PetscReal targets[2], Crossing crossings[2]);
 
 /* arkode.c */
 PetscErrorCode ArkodeRun(Problem *problem, const char options[], PetscInt steps, PetscReal tolerance, Result *result);

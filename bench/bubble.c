@@ -20,7 +20,8 @@ static PetscErrorCode Run(Problem *problem, const char method[], PetscInt steps,
   Vec  u, reference;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ksp_max_it 500", method, BubbleSolver(problem, (PetscBool)(((Euler *)problem->data)->dim == 3))));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ksp_max_it 500", method,
+                          BubbleSolver(problem, (PetscBool)(((Euler *)problem->data)->dim == 3))));
   PetscCall(ProblemGetReference(problem, &reference));
   PetscCall(VecDuplicate(reference, &u));
   PetscCall(ProblemSolve(problem, options, steps, u, result));
@@ -58,7 +59,8 @@ static PetscErrorCode Open(const char options[], PetscInt dim, Problem **problem
 
 PetscErrorCode PartBubble(const Bench *bench)
 {
-  const char *const sizes[2][2] = {{"", "-reference_dt 0.015"}, {"-elements 5 -reference_dt 0.02", "-elements 2 -reference_dt 0.05 -ts_max_time 150"}};
+  const char *const sizes[2][2] = {{"", "-reference_dt 0.015"},
+                                   {"-elements 5 -reference_dt 0.02", "-elements 2 -reference_dt 0.05 -ts_max_time 150"}};
   PetscInt          dim         = 2, runs, first;
   Problem          *problem;
 
@@ -66,7 +68,7 @@ PetscErrorCode PartBubble(const Bench *bench)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-dim", &dim, NULL));
   PetscCall(Open(sizes[bench->quick ? 1 : 0][dim == 3], dim, &problem));
   runs  = dim == 2 ? 4 : 3;
-  first = (PetscInt)(problem->finalTime / (PetscReal)(dim - 1));
+  first = (PetscInt)(problem->finalTime / (dim == 2 ? 1 : 3));
   PRINT("The %dD bubble: relative L2 error of the momentum (seconds).\n\n| |", (int)dim);
   for (PetscInt k = 0; k < runs; k++) PRINT(" %d steps |", (int)(first << k));
   PRINT(" longest stable step (s) | per solve |\n|---|---|---|---|---|---|%s\n", runs == 4 ? "---|" : "");
@@ -84,7 +86,9 @@ PetscErrorCode PartBubble(const Bench *bench)
       if (!stable && result.error < STABLE_ERROR) stable = first << k;
     }
     if (stable) PetscCall(FewestSteps(problem, contenders[i].options, stable, &fewest));
-    if (stable) PRINT(" %.2f | %.2f |\n", (double)problem->finalTime / (double)fewest, (double)problem->finalTime / (double)fewest / contenders[i].solves);
+    if (stable)
+      PRINT(" %.2f | %.2f |\n", (double)problem->finalTime / (double)fewest,
+            (double)problem->finalTime / (double)fewest / contenders[i].solves);
     else PRINT(" - | - |\n");
   }
   PetscCall(ProblemDestroy(&problem));
@@ -120,7 +124,8 @@ static PetscErrorCode Eigenvalues(const Bench *bench, Problem *problem, Part par
   }
   PetscCallBLAS("LAPACKgeev", LAPACKgeev_("N", "N", &n, matrix, &n, real, imaginary, &unused, &one, &unused, &one, work, &lwork, &info));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's geev failed with code %d", (int)info);
-  for (PetscInt j = 0; j < size; j++) PetscCall(PetscFPrintf(PETSC_COMM_SELF, bench->data, "%s,%.5e,%.5e\n", label, (double)real[j], (double)imaginary[j]));
+  for (PetscInt j = 0; j < size; j++)
+    PetscCall(PetscFPrintf(PETSC_COMM_SELF, bench->data, "%s,%.5e,%.5e\n", label, (double)real[j], (double)imaginary[j]));
   PetscCall(VecDestroy(&base));
   PetscCall(VecDestroy(&moved));
   PetscCall(VecDestroy(&column));

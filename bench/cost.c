@@ -58,9 +58,12 @@ PetscErrorCode PartCost(const Bench *bench)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   PRINT("| %s | %d | %d | %.0f | %.1f | %.0f |", label, (int)size, ranks, 1e9 * (double)result.seconds / (double)size / (double)steps,
         100 * (1 - (all.others - half.others) / (all.total - half.total)), memory);
-  if (ranks > 1) PRINT(" %.0f | %.0f |\n", (all.messages - 2 * half.messages) * 2 / (double)steps, (all.reductions - 2 * half.reductions) * 2 / (double)steps);
+  if (ranks > 1)
+    PRINT(" %.0f | %.0f |\n", (all.messages - 2 * half.messages) * 2 / (double)steps,
+          (all.reductions - 2 * half.reductions) * 2 / (double)steps);
   else PRINT(" | |\n");
-  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "\"%s\",%d,%d,%d,%.5f,%.1f\n", label, (int)size, ranks, (int)steps, (double)result.seconds, memory));
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "\"%s\",%d,%d,%d,%.5f,%.1f\n", label, (int)size, ranks, (int)steps,
+                         (double)result.seconds, memory));
   PetscCall(VecDestroy(&u));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);

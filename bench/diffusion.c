@@ -10,28 +10,30 @@ static const char *const problems[] = {"allen_cahn", "burgers"};
 
 /* "Tuned" factorises once and skips the Krylov method; "lagged" leaves the default GMRES. A first guess is no use to a direct solver. */
 static const Contender direct[] = {
-  {"super5 tuned", GLM "super5" TUNED, PETSC_FALSE},
-  {"super4 tuned", GLM "super4" TUNED, PETSC_FALSE},
-  {"dimsim5 tuned", GLM "dimsim5" TUNED, PETSC_FALSE},
-  {"dimsim4 tuned", GLM "dimsim4" TUNED, PETSC_FALSE},
-  {"bdf5 tuned", GLM "bdf5" TUNED, PETSC_FALSE},
-  {"dimsim5 lagged", GLM "dimsim5 " FACTORISE_ONCE, PETSC_FALSE},
-  {"dimsim5 as it comes", GLM "dimsim5", PETSC_FALSE},
-  {"imexglm as it comes, adaptive", "", PETSC_TRUE},
-  {"ARKIMEX 3 tuned", ARKIMEX "3" TUNED, PETSC_FALSE},
-  {"ARKIMEX 4 tuned", ARKIMEX "4" TUNED, PETSC_FALSE},
-  {"ARKIMEX 5 tuned", ARKIMEX "5" TUNED, PETSC_FALSE},
-  {"ARKIMEX 4 lagged", ARKIMEX "4 " FACTORISE_ONCE, PETSC_FALSE},
-  {"ARKIMEX 5 lagged", ARKIMEX "5 " FACTORISE_ONCE, PETSC_FALSE},
-  {"ARKIMEX 3 as it comes, adaptive", ARKIMEX "3", PETSC_TRUE},
-  {"ARKIMEX 4 as it comes, adaptive", ARKIMEX "4", PETSC_TRUE},
-  {"ARKIMEX 5 as it comes, adaptive", ARKIMEX "5", PETSC_TRUE},
-  {"PETSc bdf 5 lagged, adaptive", "-ts_type bdf -ts_bdf_order 5 " PATIENT "-ts_dt 1e-4 -ksp_type preonly -snes_lag_jacobian 20 -snes_lag_jacobian_persists true", PETSC_TRUE},
-  {"PETSc rosw tuned", "-ts_type rosw" TUNED, PETSC_FALSE},
-  {"ARKODE 4", "arkode4 -linear -ksp_type preonly", PETSC_FALSE},
-  {"ARKODE 5", "arkode5 -linear -ksp_type preonly", PETSC_FALSE},
-  {"ARKODE 4, adaptive", "arkode4 -linear -ksp_type preonly", PETSC_TRUE},
-  {"ARKODE 5, adaptive", "arkode5 -linear -ksp_type preonly", PETSC_TRUE},
+    {"super5 tuned", GLM "super5" TUNED, PETSC_FALSE},
+    {"super4 tuned", GLM "super4" TUNED, PETSC_FALSE},
+    {"dimsim5 tuned", GLM "dimsim5" TUNED, PETSC_FALSE},
+    {"dimsim4 tuned", GLM "dimsim4" TUNED, PETSC_FALSE},
+    {"bdf5 tuned", GLM "bdf5" TUNED, PETSC_FALSE},
+    {"dimsim5 lagged", GLM "dimsim5 " FACTORISE_ONCE, PETSC_FALSE},
+    {"dimsim5 as it comes", GLM "dimsim5", PETSC_FALSE},
+    {"imexglm as it comes, adaptive", "", PETSC_TRUE},
+    {"ARKIMEX 3 tuned", ARKIMEX "3" TUNED, PETSC_FALSE},
+    {"ARKIMEX 4 tuned", ARKIMEX "4" TUNED, PETSC_FALSE},
+    {"ARKIMEX 5 tuned", ARKIMEX "5" TUNED, PETSC_FALSE},
+    {"ARKIMEX 4 lagged", ARKIMEX "4 " FACTORISE_ONCE, PETSC_FALSE},
+    {"ARKIMEX 5 lagged", ARKIMEX "5 " FACTORISE_ONCE, PETSC_FALSE},
+    {"ARKIMEX 3 as it comes, adaptive", ARKIMEX "3", PETSC_TRUE},
+    {"ARKIMEX 4 as it comes, adaptive", ARKIMEX "4", PETSC_TRUE},
+    {"ARKIMEX 5 as it comes, adaptive", ARKIMEX "5", PETSC_TRUE},
+    {"PETSc bdf 5 lagged, adaptive",
+     "-ts_type bdf -ts_bdf_order 5 " PATIENT "-ts_dt 1e-4 -ksp_type preonly -snes_lag_jacobian 20 -snes_lag_jacobian_persists true",
+     PETSC_TRUE},
+    {"PETSc rosw tuned", "-ts_type rosw" TUNED, PETSC_FALSE},
+    {"ARKODE 4", "arkode4 -linear -ksp_type preonly", PETSC_FALSE},
+    {"ARKODE 5", "arkode5 -linear -ksp_type preonly", PETSC_FALSE},
+    {"ARKODE 4, adaptive", "arkode4 -linear -ksp_type preonly", PETSC_TRUE},
+    {"ARKODE 5, adaptive", "arkode5 -linear -ksp_type preonly", PETSC_TRUE},
 };
 
 static PetscErrorCode Open(PetscInt k, int grid, int referenceSteps, Problem **problem)
@@ -50,7 +52,8 @@ static PetscReal Best(Crossing crossings[][2], const char first[], const char se
   PetscReal best = PETSC_INFINITY;
 
   for (PetscInt i = 0; i < COUNT(direct); i++)
-    if (strstr(direct[i].label, first) && strstr(direct[i].label, second) && crossings[i][1].seconds > 0) best = PetscMin(best, crossings[i][1].seconds);
+    if (strstr(direct[i].label, first) && strstr(direct[i].label, second) && crossings[i][1].seconds > 0)
+      best = PetscMin(best, crossings[i][1].seconds);
   return best;
 }
 
@@ -71,7 +74,8 @@ static PetscErrorCode PrintRatios(Crossing crossings[][COUNT(direct)][2])
   for (PetscInt i = 0; i < COUNT(ratios); i++) {
     PRINT("| %s |", ratios[i].label);
     for (PetscInt k = 0; k < 2; k++) {
-      const PetscReal peer = Best(crossings[k], ratios[i].peer[0], ratios[i].peer[1]), ours = Best(crossings[k], ratios[i].ours[0], ratios[i].ours[1]);
+      const PetscReal peer = Best(crossings[k], ratios[i].peer[0], ratios[i].peer[1]),
+                      ours = Best(crossings[k], ratios[i].ours[0], ratios[i].ours[1]);
 
       if (PetscMax(peer, ours) < 1e100) PRINT(" %.1f |", (double)(peer / ours));
       else PRINT(" - |");
@@ -93,10 +97,12 @@ PetscErrorCode PartDirect(const Bench *bench)
 
     PetscCall(Open(k, grid, 1000, &problem));
     for (PetscInt i = 0; i < COUNT(direct); i++)
-      PetscCall(BenchSweep(bench, problem, problems[k], &direct[i], ProblemDirectSolver(problem), bench->quick ? 0.5 : 7, targets, crossings[k][i]));
+      PetscCall(BenchSweep(bench, problem, problems[k], &direct[i], ProblemDirectSolver(problem), bench->quick ? 0.5 : 7, targets,
+                           crossings[k][i]));
     PetscCall(ProblemDestroy(&problem));
   }
-  PRINT("Seconds to a 2-norm error, %d x %d, LU. A dash: not reached by the time one run took %s s.\n\n", grid, grid, bench->quick ? "0.5" : "7");
+  PRINT("Seconds to a 2-norm error, %d x %d, LU. A dash: not reached by the time one run took %s s.\n\n", grid, grid,
+        bench->quick ? "0.5" : "7");
   PRINT("| | Allen-Cahn, 1e-3 | 1e-7 | Burgers, 1e-3 | 1e-7 |\n|---|---|---|---|---|\n");
   for (PetscInt i = 0; i < COUNT(direct); i++) {
     PRINT("| %s |", direct[i].label);
@@ -111,10 +117,12 @@ PetscErrorCode PartDirect(const Bench *bench)
 }
 
 static const Contender multigrid[2][3] = {
-  {{"super5 as it comes", GLM "super5", PETSC_FALSE}, {"super4 as it comes", GLM "super4", PETSC_FALSE}, {"bdf5 as it comes", GLM "bdf5", PETSC_FALSE}},
-  {{"ARKIMEX 4 lagged, guess", ARKIMEX "4" GUESS FACTORISE_ONCE, PETSC_FALSE},
-   {"ARKIMEX 5 lagged, guess", ARKIMEX "5" GUESS FACTORISE_ONCE, PETSC_FALSE},
-   {"ARKIMEX 5 lagged, guess, ksp_rtol 1e-3", ARKIMEX "5" GUESS FACTORISE_ONCE "-ksp_rtol 1e-3", PETSC_FALSE}}};
+    {{"super5 as it comes", GLM "super5", PETSC_FALSE},
+     {"super4 as it comes", GLM "super4", PETSC_FALSE},
+     {"bdf5 as it comes", GLM "bdf5", PETSC_FALSE}},
+    {{"ARKIMEX 4 lagged, guess", ARKIMEX "4" GUESS FACTORISE_ONCE, PETSC_FALSE},
+     {"ARKIMEX 5 lagged, guess", ARKIMEX "5" GUESS FACTORISE_ONCE, PETSC_FALSE},
+     {"ARKIMEX 5 lagged, guess, ksp_rtol 1e-3", ARKIMEX "5" GUESS FACTORISE_ONCE "-ksp_rtol 1e-3", PETSC_FALSE}}};
 
 static const char *MultigridSolver(int grid)
 {
@@ -129,11 +137,12 @@ static const char *MultigridSolver(int grid)
   the same field of errors has a quarter of the 2-norm; its fastest then runs once on the large grid, with the steps predicted,
   and that run's time is moved to the target along the order that the sweep showed.
 */
-static PetscErrorCode Race(const Bench *bench, Problem *grids[2], const char name[], int grid, const Contender contenders[3], PetscReal *seconds)
+static PetscErrorCode Race(const Bench *bench, Problem *grids[2], const char name[], int grid, const Contender contenders[3],
+                           PetscReal *seconds)
 {
   const PetscReal target = 1e-7, targets[2] = {1e-3 / 4, target / 4};
-  Crossing        best = {.seconds = PETSC_INFINITY}, crossings[2];
-  PetscReal       loose = PETSC_INFINITY;
+  Crossing        best   = {.seconds = PETSC_INFINITY}, crossings[2];
+  PetscReal       loose  = PETSC_INFINITY;
   PetscInt        winner = 0;
   Result          result;
   char            large[64];
@@ -146,13 +155,16 @@ static PetscErrorCode Race(const Bench *bench, Problem *grids[2], const char nam
     best   = crossings[1];
     winner = i;
   }
-  PetscCheck(best.steps > 0, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "No contender reached the target on the small grid; this machine needs more patience");
+  PetscCheck(best.steps > 0, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
+             "No contender reached the target on the small grid; this machine needs more patience");
   PetscCall(BenchRun(grids[1], &contenders[winner], MultigridSolver(grid), PetscCeilReal(best.steps), &result));
   PetscCall(PetscSNPrintf(large, sizeof(large), "%s_%d", name, grid));
   PetscCall(BenchRecord(bench, large, contenders[winner].label, &result));
-  *seconds = result.seconds * (best.order > 0 ? PetscPowReal(result.error / target, 1 / best.order) : (result.error <= target ? 1 : PETSC_INFINITY));
+  *seconds = result.seconds *
+             (best.order > 0 ? PetscPowReal(result.error / target, 1 / best.order) : (result.error <= target ? 1 : PETSC_INFINITY));
   PRINT("| %s | %s | %d | %.1f | %.2e | %.1f | %.1f | %.2f |\n", name, contenders[winner].label, (int)result.steps,
-        (double)result.krylovIterations / (double)result.solves, (double)result.error, (double)result.seconds, (double)*seconds, (double)loose);
+        (double)result.krylovIterations / (double)result.solves, (double)result.error, (double)result.seconds, (double)*seconds,
+        (double)loose);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,8 +174,10 @@ PetscErrorCode PartMultigrid(const Bench *bench)
   PetscReal seconds[2][2];
 
   PetscFunctionBeginUser;
-  PRINT("CG with multigrid, %d x %d. The last column is the side's best time to a loose error, 2.5e-4, at %d x %d.\n\n", grid, grid, grid / 4, grid / 4);
-  PRINT("| problem | each side's fastest | steps | CG iterations a solve | error | seconds | seconds to 1e-7 | loose |\n|---|---|---|---|---|---|---|---|\n");
+  PRINT("CG with multigrid, %d x %d. The last column is the side's best time to a loose error, 2.5e-4, at %d x %d.\n\n", grid, grid,
+        grid / 4, grid / 4);
+  PRINT("| problem | each side's fastest | steps | CG iterations a solve | error | seconds | seconds to 1e-7 | loose "
+        "|\n|---|---|---|---|---|---|---|---|\n");
   for (PetscInt k = 0; k < 2; k++) {
     Problem *grids[2];
 
@@ -171,6 +185,7 @@ PetscErrorCode PartMultigrid(const Bench *bench)
     for (PetscInt side = 0; side < 2; side++) PetscCall(Race(bench, grids, problems[k], grid, multigrid[side], &seconds[k][side]));
     for (int size = 0; size < 2; size++) PetscCall(ProblemDestroy(&grids[size]));
   }
-  PRINT("\nTimes sooner to 1e-7: %.1f on Allen-Cahn, %.1f on Burgers.\n", (double)(seconds[0][1] / seconds[0][0]), (double)(seconds[1][1] / seconds[1][0]));
+  PRINT("\nTimes sooner to 1e-7: %.1f on Allen-Cahn, %.1f on Burgers.\n", (double)(seconds[0][1] / seconds[0][0]),
+        (double)(seconds[1][1] / seconds[1][0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

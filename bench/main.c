@@ -5,11 +5,11 @@ static const char help[] = "One part of the benchmark; bench/run runs them all.\
 
 int main(int argc, char **argv)
 {
-  static const char *const names[]                    = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum"};
+  static const char *const names[]                      = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum"};
   static PetscErrorCode (*const parts[])(const Bench *) = {PartDirect, PartMultigrid, PartAdaptive, PartCost, PartBubble, PartSpectrum};
-  Bench    bench                    = {PETSC_FALSE, NULL};
-  PetscInt part                     = 0;
-  char     path[PETSC_MAX_PATH_LEN] = "benchmark.csv";
+  Bench    bench                                        = {PETSC_FALSE, NULL};
+  PetscInt part                                         = 0;
+  char     path[PETSC_MAX_PATH_LEN]                     = "benchmark.csv";
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(TSIMEXGLMInitializePackage());

@@ -8,7 +8,8 @@ PetscErrorCode BenchRun(Problem *problem, const Contender *contender, const char
   char           options[1024];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 200000", contender->options, solver, (double)level, (double)level));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 200000", contender->options, solver,
+                          (double)level, (double)level));
   if (!strncmp(options, "arkode", 6)) PetscCall(ArkodeRun(problem, options, steps, level, result));
   else PetscCall(ProblemRun(problem, options, steps, result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -19,8 +20,8 @@ PetscErrorCode BenchRecord(const Bench *bench, const char problem[], const char 
 {
   PetscFunctionBeginUser;
   if (result->error < 1e3)
-    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "%s,\"%s\",%d,%d,%.5f,%.4e\n", problem, label, (int)result->steps, (int)result->solves,
-                           (double)result->seconds, (double)result->error));
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "%s,\"%s\",%d,%d,%.5f,%.4e\n", problem, label, (int)result->steps,
+                           (int)result->solves, (double)result->seconds, (double)result->error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,8 +41,8 @@ static Crossing Cross(const Result *coarse, const Result *fine, PetscReal target
 }
 
 /* Goes on until the second target is met or a run takes longer than `patience` seconds. A short run is timed twice, and the faster counts. */
-PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[], PetscReal patience,
-                          const PetscReal targets[2], Crossing crossings[2])
+PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[],
+                          PetscReal patience, const PetscReal targets[2], Crossing crossings[2])
 {
   Result    coarse = {.error = PETSC_INFINITY}, fine, again;
   PetscReal level  = contender->adaptive ? 1e-2 : 6;

@@ -47,16 +47,17 @@ PETSC_EXTERN PetscErrorCode TSIMEXGLMSetCheckpoint(TS ts, const char file[], Pet
 PETSC_EXTERN PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[]);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMReadCheckpoint(TS ts, const char file[]);
 
-PETSC_EXTERN PetscErrorCode TSIMEXGLMRegister(TSIMEXGLMType name, PetscInt order, PetscInt s, PetscInt r, const PetscReal c[], const PetscReal A[],
-                                              const PetscReal Ahat[], const PetscReal U[], const PetscReal B[], const PetscReal Bhat[],
-                                              const PetscReal V[]);
-PETSC_EXTERN PetscErrorCode TSIMEXGLMRegisterDIMSIM(TSIMEXGLMType name, PetscInt s, const PetscReal c[], const PetscReal v[], const PetscReal A[],
-                                                    const PetscReal Ahat[]);
+PETSC_EXTERN PetscErrorCode TSIMEXGLMRegister(TSIMEXGLMType name, PetscInt order, PetscInt s, PetscInt r, const PetscReal c[],
+                                              const PetscReal A[], const PetscReal Ahat[], const PetscReal U[], const PetscReal B[],
+                                              const PetscReal Bhat[], const PetscReal V[]);
+PETSC_EXTERN PetscErrorCode TSIMEXGLMRegisterDIMSIM(TSIMEXGLMType name, PetscInt s, const PetscReal c[], const PetscReal v[],
+                                                    const PetscReal A[], const PetscReal Ahat[]);
 
 PETSC_EXTERN PetscErrorCode TSIMEXGLMGetSizes(TS ts, PetscInt *order, PetscInt *s, PetscInt *r);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMGetCoefficients(TS ts, const char symbol[], PetscReal values[]);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMComputeProperty(TS ts, TSIMEXGLMProperty property, PetscReal *value);
-PETSC_EXTERN PetscErrorCode TSIMEXGLMComputeSpectralRadius(TS ts, PetscReal wr, PetscReal wi, PetscReal whatr, PetscReal whati, PetscReal *radius);
+PETSC_EXTERN PetscErrorCode TSIMEXGLMComputeSpectralRadius(TS ts, PetscReal wr, PetscReal wi, PetscReal whatr, PetscReal whati,
+                                                           PetscReal *radius);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal alpha, PetscInt radiiPerDecade, PetscInt n,
                                                    PetscReal x[], PetscReal y[], PetscReal *area);
 

@@ -12,10 +12,13 @@ static PetscErrorCode FirstStep(const Method *method)
 
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, problems[k], &problem));
     for (PetscInt i = 0; i < 3; i++) {
-      PetscCall(ProblemRun(problem, Text("-ts_imexglm_type %s -ts_rtol 1e-5 -ts_atol 1e-5 -ts_dt %s", method->name, (const char *[]){"1e-2", "1e4", "1e-8"}[i]), 0, &runs[i]));
+      PetscCall(ProblemRun(
+          problem,
+          Text("-ts_imexglm_type %s -ts_rtol 1e-5 -ts_atol 1e-5 -ts_dt %s", method->name, (const char *[]){"1e-2", "1e4", "1e-8"}[i]), 0,
+          &runs[i]));
       CHECK(runs[i].scaledError < 2e-4, "%s, %s, first step %d: error %g", problems[k], method->name, (int)i, (double)runs[i].scaledError);
-      CHECK(runs[i].solves < 1.2 * (double)runs[0].solves + 200, "%s, %s, first step %d: %d solves against %d", problems[k], method->name, (int)i, (int)runs[i].solves,
-            (int)runs[0].solves);
+      CHECK(runs[i].solves < 1.2 * (double)runs[0].solves + 200, "%s, %s, first step %d: %d solves against %d", problems[k], method->name,
+            (int)i, (int)runs[i].solves, (int)runs[0].solves);
     }
     PetscCall(ProblemDestroy(&problem));
   }
@@ -61,15 +64,17 @@ static PetscErrorCode InconsistentValue(const char options[])
 
 static PetscErrorCode Adaptors(const Method *method)
 {
-  const char *const adaptors[] = {"-ts_adapt_type dsp", "-ts_adapt_type dsp -ts_adapt_dsp_filter H312PID", "-ts_adapt_clip 0.9,1.02", "-ts_adapt_wnormtype infinity",
-                                  "-ts_adapt_type glee"};
+  const char *const adaptors[] = {"-ts_adapt_type dsp", "-ts_adapt_type dsp -ts_adapt_dsp_filter H312PID", "-ts_adapt_clip 0.9,1.02",
+                                  "-ts_adapt_wnormtype infinity", "-ts_adapt_type glee"};
   Problem          *problem;
   Result            result;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "prothero_robinson", &problem));
   for (PetscInt k = 0; k < COUNT(adaptors); k++) {
-    PetscCall(ProblemRun(problem, Text("-ts_imexglm_type %s -ts_rtol 1e-5 -ts_atol 1e-5 -ts_dt 0.01 -ts_max_steps 4000 %s", method->name, adaptors[k]), 0, &result));
+    PetscCall(ProblemRun(
+        problem, Text("-ts_imexglm_type %s -ts_rtol 1e-5 -ts_atol 1e-5 -ts_dt 0.01 -ts_max_steps 4000 %s", method->name, adaptors[k]), 0,
+        &result));
     CHECK(result.error < 1e-5, "%s, %s: reason %d, error %g", method->name, adaptors[k], (int)result.reason, (double)result.error);
   }
   PetscCall(ProblemDestroy(&problem));
@@ -116,7 +121,7 @@ static PetscErrorCode VectorTolerances(void)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     PetscCall(FirstStep(method));
     PetscCall(Adaptors(method));
   }

@@ -5,7 +5,7 @@
 #include "check.h"
 
 #define ARKIMEX "-ts_type arkimex -ts_arkimex_type 4 -ts_max_snes_failures 100000 -ts_max_reject 1000"
-#define LEVELS 7 /* 1e-3 to 1e-9 */
+#define LEVELS  7 /* 1e-3 to 1e-9 */
 
 static const char *Tolerance(PetscInt level)
 {
@@ -15,17 +15,17 @@ static const char *Tolerance(PetscInt level)
 static PetscErrorCode Accuracy(const char description[])
 {
   Problem *problem;
-  Result result, peer;
+  Result   result, peer;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, description, &problem));
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     for (PetscInt level = 0; level < LEVELS && method->order >= 3; level++) {
       PetscCall(ProblemRun(problem, Text("-ts_imexglm_type %s %s", method->name, Tolerance(level)), 0, &result));
       if (result.scaledError <= 100 * PetscPowRealInt(0.1, level + 3)) continue;
       PetscCall(ProblemRun(problem, Text(ARKIMEX " %s", Tolerance(level)), 0, &peer));
-      CHECK(peer.reason == TS_CONVERGED_TIME && result.scaledError <= 2 * peer.scaledError, "%s, %s, %s: reason %d, error %g", description, method->name, Tolerance(level),
-            (int)result.reason, (double)result.scaledError);
+      CHECK(peer.reason == TS_CONVERGED_TIME && result.scaledError <= 2 * peer.scaledError, "%s, %s, %s: reason %d, error %g", description,
+            method->name, Tolerance(level), (int)result.reason, (double)result.scaledError);
     }
   }
   PetscCall(ProblemDestroy(&problem));
@@ -35,7 +35,8 @@ static PetscErrorCode Accuracy(const char description[])
 /* The solves for an error, along the straight line between two runs in a log-log plot. */
 static PetscReal SolvesFor(const Result runs[2], PetscReal error)
 {
-  const PetscReal slope = PetscLogReal((PetscReal)runs[1].solves / (PetscReal)runs[0].solves) / PetscLogReal(runs[1].scaledError / runs[0].scaledError);
+  const PetscReal slope =
+      PetscLogReal((PetscReal)runs[1].solves / (PetscReal)runs[0].solves) / PetscLogReal(runs[1].scaledError / runs[0].scaledError);
 
   return (PetscReal)runs[0].solves * PetscPowReal(error / runs[0].scaledError, slope);
 }
@@ -54,13 +55,15 @@ static PetscErrorCode Work(void)
     PetscReal ratio;
 
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, problems[k], &problem));
-    for (PetscInt i = 0; i < 4; i++) PetscCall(ProblemRun(problem, Text("%s %s", sides[i / 2], Tolerance(i % 2 ? 6 : 2)), 0, &runs[i / 2][i % 2]));
+    for (PetscInt i = 0; i < 4; i++)
+      PetscCall(ProblemRun(problem, Text("%s %s", sides[i / 2], Tolerance(i % 2 ? 6 : 2)), 0, &runs[i / 2][i % 2]));
     ratio = SolvesFor(runs[0], 1e-8) / SolvesFor(runs[1], 1e-8);
     CHECK(k >= 2 || ratio <= 0.5, "%s: %.2f times ARKIMEX's solves at an error of 1e-8", problems[k], (double)ratio);
     product *= SolvesFor(runs[0], 1e-6) / SolvesFor(runs[1], 1e-6);
     PetscCall(ProblemDestroy(&problem));
   }
-  CHECK(product <= 1, "%.2f times ARKIMEX's solves at an error of 1e-6, in geometric mean", (double)PetscPowReal(product, 1. / COUNT(problems)));
+  CHECK(product <= 1, "%.2f times ARKIMEX's solves at an error of 1e-6, in geometric mean",
+        (double)PetscPowReal(product, 1. / COUNT(problems)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

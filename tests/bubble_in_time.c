@@ -67,7 +67,8 @@ static PetscErrorCode Box(MPI_Comm comm, const char options[], PetscBool warm, P
   PetscCall(Solve(problem, "dimsim4", BubbleSolver(problem, PETSC_FALSE), 10, &u));
   PetscCall(MeshIntegrate((Euler *)problem->data, problem->initial, RHO, 1, 1, &before));
   PetscCall(MeshIntegrate((Euler *)problem->data, u, RHO, 1, 1, &after));
-  CHECK(PetscAbsReal(after - before) <= 1e-11 * PetscAbsReal(before), "the mass anomaly went from %.15e to %.15e", (double)before, (double)after);
+  CHECK(PetscAbsReal(after - before) <= 1e-11 * PetscAbsReal(before), "the mass anomaly went from %.15e to %.15e", (double)before,
+        (double)after);
   PetscCall(MeshIntegrate((Euler *)problem->data, u, MOMENTUM, ((Euler *)problem->data)->dim, 2, momentum));
   PetscCall(VecDestroy(&u));
   PetscCall(ProblemDestroy(&problem));
@@ -76,7 +77,7 @@ static PetscErrorCode Box(MPI_Comm comm, const char options[], PetscBool warm, P
 
 static PetscErrorCode Test(void)
 {
-  PetscReal together, alone;
+  PetscReal   together, alone;
   PetscMPIInt ranks;
 
   PetscFunctionBeginUser;
@@ -86,7 +87,8 @@ static PetscErrorCode Test(void)
   for (PetscInt dim = 2; dim <= 3; dim++) {
     PetscCall(Box(PETSC_COMM_WORLD, dim == 2 ? "" : "-dim 3 -degree 2", PETSC_TRUE, &together));
     PetscCall(Box(PETSC_COMM_SELF, dim == 2 ? "" : "-dim 3 -degree 2", PETSC_TRUE, &alone));
-    CHECK(alone > 1 && PetscAbsReal(together / alone - 1) < 1e-9, "in %dD the ranks give %.15e, and one rank %.15e", (int)dim, (double)together, (double)alone);
+    CHECK(alone > 1 && PetscAbsReal(together / alone - 1) < 1e-9, "in %dD the ranks give %.15e, and one rank %.15e", (int)dim,
+          (double)together, (double)alone);
   }
   PetscCall(Box(PETSC_COMM_WORLD, "", PETSC_FALSE, &together));
   CHECK(together < 1e-20, "the atmosphere left its rest: %g", (double)together);

@@ -5,7 +5,8 @@
 /* Not smooth, but the same on any number of ranks. */
 static void Rough(const Euler *euler, const PetscReal x[], PETSC_UNUSED const Background *background, PetscReal q[])
 {
-  for (PetscInt k = 0; k < euler->nfields; k++) q[k] = (k == RHO ? 0.01 : 3) * PetscSinReal(x[0] + (PetscReal)k * x[1] + 3 * x[2] + (PetscReal)k);
+  for (PetscInt k = 0; k < euler->nfields; k++)
+    q[k] = (k == RHO ? 0.01 : 3) * PetscSinReal(x[0] + (PetscReal)k * x[1] + 3 * x[2] + (PetscReal)k);
 }
 
 static PetscErrorCode Same(const char what[], Vec a, Vec b)
@@ -44,7 +45,8 @@ static PetscErrorCode Identities(const char options[])
   for (PetscInt field = RHO; field <= RHO_THETA && !euler->heated; field++) {
     PetscCall(MeshIntegrate(euler, work[3], field, 1, 1, &mass));
     PetscCall(MeshIntegrate(euler, work[3], field, 1, 2, &norm));
-    CHECK(PetscAbsReal(mass) < 1e-13 * PetscSqrtReal(norm * PetscPowRealInt(1000, euler->dim)), "%s: field %d leaks at %g", options, (int)field, (double)mass);
+    CHECK(PetscAbsReal(mass) < 1e-13 * PetscSqrtReal(norm * PetscPowRealInt(1000, euler->dim)), "%s: field %d leaks at %g", options,
+          (int)field, (double)mass);
   }
 
   /* At t = 0 the floor is cold, so g is linear. */
@@ -107,7 +109,8 @@ static PetscErrorCode Converges(StateFunction *exact, int degree, int elements, 
     Result   result;
     Vec      u;
 
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, Text("bubble -case box -ts_max_time 1 -degree %d -elements %d %s", degree, elements << k, options), &problem));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD,
+                            Text("bubble -case box -ts_max_time 1 -degree %d -elements %d %s", degree, elements << k, options), &problem));
     PetscCall(VecDuplicate(problem->initial, &u));
     now = 0;
     PetscCall(MeshSetState((Euler *)problem->data, exact, problem->initial));

@@ -11,8 +11,9 @@ typedef struct {
   int         stageOrder, order, stages;
 } Method;
 
-static const Method methods[] = {{"dimsim2", 2, 2, 2}, {"dimsim3", 3, 3, 3}, {"dimsim4", 4, 4, 4}, {"dimsim5", 5, 5, 5}, {"super4", 4, 5, 4}, {"super5", 5, 6, 5},
-                                 {"wave4", 4, 4, 4}, {"bdf2", 2, 2, 1},    {"bdf3", 3, 3, 1},    {"bdf4", 4, 4, 1},    {"bdf5", 5, 5, 1}};
+static const Method methods[] = {{"dimsim2", 2, 2, 2}, {"dimsim3", 3, 3, 3}, {"dimsim4", 4, 4, 4}, {"dimsim5", 5, 5, 5},
+                                 {"super4", 4, 5, 4},  {"super5", 5, 6, 5},  {"wave4", 4, 4, 4},   {"bdf2", 2, 2, 1},
+                                 {"bdf3", 3, 3, 1},    {"bdf4", 4, 4, 1},    {"bdf5", 5, 5, 1}};
 
 #define FOR_METHODS(method) for (const Method *method = methods; (method) < methods + COUNT(methods); (method)++)
 
@@ -32,8 +33,9 @@ static inline PETSC_ATTRIBUTE_FORMAT(1, 2) const char *Text(const char format[],
 
 static char lastError[2048];
 
-static inline PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                                         PetscErrorCode code, PetscErrorType type, const char *message, PETSC_UNUSED void *context)
+static inline PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
+                                         PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type, const char *message,
+                                         PETSC_UNUSED void *context)
 {
   if (type == PETSC_ERROR_INITIAL) (void)snprintf(lastError, sizeof(lastError), "%s", message);
   return code;
@@ -47,16 +49,16 @@ static int STACK_DEPTH;
 #endif
 
 /* The call must fail on this rank, with these words in its message. */
-#define CHECK_REFUSED(call, words) \
-  do { \
-    const int      depth = STACK_DEPTH; \
-    PetscErrorCode refusal; \
-    lastError[0] = 0; \
-    PetscCall(PetscPushErrorHandler(RecordError, NULL)); \
-    refusal     = (call); \
-    STACK_DEPTH = depth; \
-    PetscCall(PetscPopErrorHandler()); \
-    CHECK(refusal &&strstr(lastError, words), "expected an error with '%s', but got '%s'", words, lastError); \
+#define CHECK_REFUSED(call, words)                                                                                                         \
+  do {                                                                                                                                     \
+    const int      depth = STACK_DEPTH;                                                                                                    \
+    PetscErrorCode refusal;                                                                                                                \
+    lastError[0] = 0;                                                                                                                      \
+    PetscCall(PetscPushErrorHandler(RecordError, NULL));                                                                                   \
+    refusal     = (call);                                                                                                                  \
+    STACK_DEPTH = depth;                                                                                                                   \
+    PetscCall(PetscPopErrorHandler());                                                                                                     \
+    CHECK(refusal &&strstr(lastError, words), "expected an error with '%s', but got '%s'", words, lastError);                              \
   } while (0)
 
 /* A problem with a TS and its solution; the options stay the only ones until it is closed. */
@@ -129,8 +131,8 @@ static inline PetscErrorCode TrackError(Problem *problem, PetscReal t, Vec u, Pe
 static inline PetscErrorCode CheckOrder(const char what[], const Method *method, int order, const PetscReal errors[2])
 {
   PetscFunctionBeginUser;
-  CHECK(errors[0] < 1 && PetscLog2Real(errors[0] / errors[1]) > order - 0.5, "%s, %s: errors %.2e and %.2e show order %.2f, not %d", what, method->name,
-        (double)errors[0], (double)errors[1], (double)PetscLog2Real(errors[0] / errors[1]), order);
+  CHECK(errors[0] < 1 && PetscLog2Real(errors[0] / errors[1]) > order - 0.5, "%s, %s: errors %.2e and %.2e show order %.2f, not %d", what,
+        method->name, (double)errors[0], (double)errors[1], (double)PetscLog2Real(errors[0] / errors[1]), order);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,8 @@
 static PetscErrorCode Monitor(PETSC_UNUSED TS ts, PetscInt step, PetscReal t, PETSC_UNUSED Vec u, void *calls)
 {
   PetscFunctionBeginUser;
-  CHECK(step == (*(PetscInt *)calls)++ && PetscAbsReal(t - 0.02 * (PetscReal)step) < 1e-14, "the monitor saw step %d at t = %g", (int)step, (double)t);
+  CHECK(step == (*(PetscInt *)calls)++ && PetscAbsReal(t - 0.02 * (PetscReal)step) < 1e-14, "the monitor saw step %d at t = %g", (int)step,
+        (double)t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -16,16 +17,18 @@ static PetscErrorCode Start(const Method *method, const char start[], PetscInt s
   PetscInt        calls  = 0, solves, iterations, krylov;
 
   PetscFunctionBeginUser;
-  PetscCall(ScalarOpen(&scalar, "fg", Text(FIXED FACTORISE_ONCE "-pc_type lu -ts_imexglm_type %s -ts_imexglm_start_type %s", method->name, start)));
+  PetscCall(ScalarOpen(&scalar, "fg",
+                       Text(FIXED FACTORISE_ONCE "-pc_type lu -ts_imexglm_type %s -ts_imexglm_start_type %s", method->name, start)));
   PetscCall(TSMonitorSet(scalar.ts, Monitor, &calls, NULL));
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(ScalarSolveTo(&scalar, end));
   PetscCall(ScalarCheck(method->name, scalar.u, PetscExpReal(-end), PetscMax(2 * PetscPowRealInt(0.02, method->stageOrder), 1e-8)));
   PetscCall(TSGetSNESIterations(scalar.ts, &iterations));
   PetscCall(TSGetKSPIterations(scalar.ts, &krylov));
-  CHECK(calls == steps + 1 && scalar.latest == end, "%s: %d monitor calls, and an evaluation at t = %.17g", method->name, (int)calls, (double)scalar.latest);
-  CHECK(iterations == solves && solves > steps * method->stages && krylov > (steps - 1) * method->stages, "%s: %d iterations counted for %d solves", method->name,
-        (int)iterations, (int)solves);
+  CHECK(calls == steps + 1 && scalar.latest == end, "%s: %d monitor calls, and an evaluation at t = %.17g", method->name, (int)calls,
+        (double)scalar.latest);
+  CHECK(iterations == solves && solves > steps * method->stages && krylov > (steps - 1) * method->stages,
+        "%s: %d iterations counted for %d solves", method->name, (int)iterations, (int)solves);
   CHECK(scalar.jacobians <= 2, "%s: %d Jacobians, though only the start has another shift", method->name, (int)scalar.jacobians);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,9 +45,11 @@ static PetscErrorCode Steps(const Method *method)
     PetscCall(ScalarSolveTo(&scalars[k], k ? 3 : 1));
     PetscCall(ScalarClose(&scalars[k]));
   }
-  CHECK(scalars[1].fCalls - scalars[0].fCalls == 100 * method->stages, "%s: 100 steps evaluated f %d times", method->name, (int)(scalars[1].fCalls - scalars[0].fCalls));
-  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 200 * method->stages && scalars[1].jacobians == 2, "%s: 100 steps evaluated g %d times, with %d Jacobians in all",
-        method->name, (int)(scalars[1].gCalls - scalars[0].gCalls), (int)scalars[1].jacobians);
+  CHECK(scalars[1].fCalls - scalars[0].fCalls == 100 * method->stages, "%s: 100 steps evaluated f %d times", method->name,
+        (int)(scalars[1].fCalls - scalars[0].fCalls));
+  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 200 * method->stages && scalars[1].jacobians == 2,
+        "%s: 100 steps evaluated g %d times, with %d Jacobians in all", method->name, (int)(scalars[1].gCalls - scalars[0].gCalls),
+        (int)scalars[1].jacobians);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,7 +72,9 @@ static PetscErrorCode Vectors(const Method *method)
   PetscInt held;
 
   PetscFunctionBeginUser;
-  PetscCall(CaseOpen("van_der_pol_3", Text("-ts_imexglm_type %s -ts_rtol 1e-3 -ts_atol 1e-3 -pc_type jacobi -ksp_gmres_preallocate -ts_max_steps 3", method->name), &test));
+  PetscCall(CaseOpen(
+      "van_der_pol_3",
+      Text("-ts_imexglm_type %s -ts_rtol 1e-3 -ts_atol 1e-3 -pc_type jacobi -ksp_gmres_preallocate -ts_max_steps 3", method->name), &test));
   duplicate  = test.u->ops->duplicate;
   duplicates = 0;
   PetscCall(VecSetOperation(test.u, VECOP_DUPLICATE, (void (*)(void))CountDuplicate));
@@ -85,7 +92,7 @@ static PetscErrorCode Vectors(const Method *method)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     for (PetscInt steps = 1; steps <= 49; steps += 48) {
       PetscCall(Start(method, "collocation", steps));
       PetscCall(Start(method, "paper", steps));

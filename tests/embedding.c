@@ -5,13 +5,15 @@
 static PetscErrorCode Prefixes(void)
 {
   const char *const prefixes[] = {"a_", "b_"}, *const expected[] = {"bdf3", "dimsim4"};
-  Case              tests[2];
+  Case tests[2];
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < 2; k++) {
     TSIMEXGLMType type;
 
-    PetscCall(CaseOpen("burgers -grid 8", "-a_ts_imexglm_type bdf3 -b_ts_imexglm_type dimsim4 -a_ts_rtol 1e-6 -a_ts_atol 1e-6 -b_ts_rtol 1e-6 -b_ts_atol 1e-6", &tests[k]));
+    PetscCall(CaseOpen("burgers -grid 8",
+                       "-a_ts_imexglm_type bdf3 -b_ts_imexglm_type dimsim4 -a_ts_rtol 1e-6 -a_ts_atol 1e-6 -b_ts_rtol 1e-6 -b_ts_atol 1e-6",
+                       &tests[k]));
     PetscCall(TSSetOptionsPrefix(tests[k].ts, prefixes[k]));
     PetscCall(TSSetFromOptions(tests[k].ts));
     PetscCall(TSIMEXGLMGetType(tests[k].ts, &type));
@@ -110,7 +112,8 @@ static PetscErrorCode Trajectory(const char options[])
 }
 
 #if GLM_HAVE_RESIZE
-static PetscErrorCode WantsResize(PETSC_UNUSED TS ts, PetscInt step, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec u, PetscBool *resize, PETSC_UNUSED void *context)
+static PetscErrorCode WantsResize(PETSC_UNUSED TS ts, PetscInt step, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec u, PetscBool *resize,
+                                  PETSC_UNUSED void *context)
 {
   *resize = (PetscBool)(step == 20);
   return PETSC_SUCCESS;

@@ -12,15 +12,28 @@ static PetscErrorCode OnePart(const Method *method, const char parts[], const ch
     PetscCall(ScalarOpen(&scalar, parts, Text("-ts_imexglm_type %s -ts_adapt_type none -ts_dt %g %s", method->name, (double)h, options)));
     PetscCall(CountSolves(scalar.ts, &solves));
     PetscCall(TSSolve(scalar.ts, scalar.u));
-    PetscCall(ScalarCheck(Text("%s, %s %s", method->name, parts, options), scalar.u, PetscExpReal(-2), PetscPowRealInt(2 * h, method->stageOrder) / 2));
+    PetscCall(ScalarCheck(Text("%s, %s %s", method->name, parts, options), scalar.u, PetscExpReal(-2),
+                          PetscPowRealInt(2 * h, method->stageOrder) / 2));
     CHECK((solves > 0) == implicit, "%s %s made %d solves", parts, options, (int)solves);
     PetscCall(ScalarClose(&scalar));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc shifts a constant RHS Jacobian in place, which a changing shift must not confuse. */
-static PetscErrorCode Linear(const char options[])
+static PetscErrorCode Decay(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Vec U, Mat J, PETSC_UNUSED Mat P, PETSC_UNUSED void *context)
+{
+  PetscInt row;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(J, &row, NULL));
+  PetscCall(MatSetValue(J, row, row, -6 * t, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc shifts a constant RHS Jacobian in place; a varying one it writes, at each evaluation, over the matrix that the SNES holds. */
+static PetscErrorCode Linear(PetscBool constant, const char options[])
 {
   Scalar scalar = {0};
   Mat    J;
@@ -34,7 +47,7 @@ static PetscErrorCode Linear(const char options[])
   PetscCall(MatScale(J, -3));
   PetscCall(TSSetProblemType(scalar.ts, TS_LINEAR));
   PetscCall(TSSetRHSFunction(scalar.ts, NULL, TSComputeRHSFunctionLinear, NULL));
-  PetscCall(TSSetRHSJacobian(scalar.ts, J, J, TSComputeRHSJacobianConstant, NULL));
+  PetscCall(TSSetRHSJacobian(scalar.ts, J, J, constant ? TSComputeRHSJacobianConstant : Decay, NULL));
   PetscCall(MatDestroy(&J));
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(ScalarCheck(options, scalar.u, PetscExpReal(-3), 1e-7));
@@ -65,13 +78,14 @@ static PetscErrorCode Refusals(void)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     PetscCall(OnePart(method, "g", "", PETSC_TRUE));
     PetscCall(OnePart(method, "f", "", PETSC_FALSE));
     PetscCall(OnePart(method, "f", "-ts_imexglm_fully_implicit -snes_fd", PETSC_TRUE));
   }
-  PetscCall(Linear("-ts_rtol 1e-8 -ts_atol 1e-8"));
-  PetscCall(Linear("-ts_rtol 1e-8 -ts_atol 1e-8 -ts_imexglm_fully_implicit"));
+  PetscCall(Linear(PETSC_TRUE, "-ts_rtol 1e-8 -ts_atol 1e-8"));
+  for (PetscInt constant = 0; constant < 2; constant++)
+    PetscCall(Linear((PetscBool)constant, "-ts_rtol 1e-8 -ts_atol 1e-8 -ts_imexglm_fully_implicit"));
   PetscCall(Refusals());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

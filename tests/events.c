@@ -49,7 +49,7 @@ static PetscErrorCode Run(const char options[], PetscReal when, PetscReal *error
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     for (PetscInt k = 0; k < 4; k++) {
       const PetscReal when = k / 2 ? 0.4321 : 0.004;
       PetscReal       errors[2];
@@ -60,7 +60,8 @@ static PetscErrorCode Test(void)
 
         /* A bound of the method's order at two steps; the ratio alone would depend on where the event falls in its step. */
         PetscCall(Run(Text("-ts_imexglm_type %s -ts_adapt_type none -ts_dt %g", method->name, (double)h), when, &errors[i]));
-        CHECK(errors[i] < 0.5 * PetscPowRealInt(4 * h, method->stageOrder), "%s, case %d, h = %g: error %g", method->name, (int)k, (double)h, (double)errors[i]);
+        CHECK(errors[i] < 0.5 * PetscPowRealInt(4 * h, method->stageOrder), "%s, case %d, h = %g: error %g", method->name, (int)k,
+              (double)h, (double)errors[i]);
       }
       PetscCall(Run(Text("-ts_imexglm_type %s -ts_rtol 1e-6 -ts_atol 1e-6", method->name), when, errors));
       CHECK(errors[0] < 1e-5, "%s, case %d, adaptive: error %g", method->name, (int)k, (double)errors[0]);

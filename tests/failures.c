@@ -16,6 +16,13 @@ static void JumpInG(Scalar *at, PetscReal t, PETSC_UNUSED PetscReal u)
   at->source = t > jumpTime ? 5 : 0;
 }
 
+/* So large that no step which the clock can resolve meets the tolerance. */
+static void HugeJump(Scalar *at, PetscReal t, PETSC_UNUSED PetscReal u)
+{
+  at->source = t > jumpTime ? 1e30 : 1e29;
+  at->rate   = -1e30;
+}
+
 /* A NaN in a few calls only, as from a table looked up out of its range. */
 static void Glitch(Scalar *at, PETSC_UNUSED PetscReal t, PETSC_UNUSED PetscReal u)
 {
@@ -59,7 +66,8 @@ static PetscErrorCode Survive(const char what[], Scalar *scalar, const char opti
   PetscCall(TSSolve(scalar->ts, scalar->u));
   PetscCall(TSGetConvergedReason(scalar->ts, &reason));
   PetscCall(TSGetStepRejections(scalar->ts, &rejections));
-  CHECK(reason == TS_CONVERGED_TIME && rejections > 0, "%s, %s: reason %d after %d rejections", what, options, (int)reason, (int)rejections);
+  CHECK(reason == TS_CONVERGED_TIME && rejections > 0, "%s, %s: reason %d after %d rejections", what, options, (int)reason,
+        (int)rejections);
   PetscCall(ScalarCheck(Text("%s, %s", what, options), scalar->u, expected, tolerance));
   PetscCall(ScalarClose(scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,7 +84,8 @@ static PetscErrorCode Diverge(const char what[], Scalar *scalar, const char part
   PetscCall(TSGetConvergedReason(scalar->ts, &reason));
   PetscCall(TSGetTime(scalar->ts, &t));
   PetscCall(ScalarValue(scalar->u, &u));
-  CHECK(reason < 0 && t > earliest && t < 0.521 && u > 0 && !PetscIsInfOrNanReal(u), "%s, %s: reason %d at t = %g with u = %g", what, options, (int)reason, (double)t, (double)u);
+  CHECK(reason < 0 && t > earliest && t < 0.521 && u > 0 && !PetscIsInfOrNanReal(u), "%s, %s: reason %d at t = %g with u = %g", what,
+        options, (int)reason, (double)t, (double)u);
   if (scalar->vary != BlowUp) PetscCall(ScalarCheck(what, scalar->u, PetscExpReal(-t), 1e-3));
   PetscCall(ScalarClose(scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -85,7 +94,7 @@ static PetscErrorCode Diverge(const char what[], Scalar *scalar, const char part
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     char adaptive[128], fixed[128];
 
     if (method->order < 3) continue;
@@ -98,7 +107,10 @@ static PetscErrorCode Test(void)
                         PetscExpReal(-1) + 5 * (1 - PetscExpReal(jumpTime - 1)), 2e-5));
     }
     jumpTime = 0.003;
-    PetscCall(Survive("early jump", &(Scalar){.rate = -1, .vary = JumpInG}, adaptive, PetscExpReal(-1) + 5 * (1 - PetscExpReal(jumpTime - 1)), 2e-5));
+    PetscCall(Survive("early jump", &(Scalar){.rate = -1, .vary = JumpInG}, adaptive,
+                      PetscExpReal(-1) + 5 * (1 - PetscExpReal(jumpTime - 1)), 2e-5));
+    jumpTime = 0.7;
+    PetscCall(Survive("huge jump", &(Scalar){.vary = HugeJump}, adaptive, 1, 1e-7));
     calls = 0;
     PetscCall(Survive("NaN", &(Scalar){.rate = -1, .vary = Glitch}, adaptive, PetscExpReal(-1), 1e-5));
     PetscCall(Survive("domain", &(Scalar){.slope = -30}, Text("%s -ts_atol 1e-2 -ts_dt 1", adaptive), PetscExpReal(-30), 1e-3));

@@ -26,7 +26,7 @@ static PetscErrorCode Test(void)
   const char *const controls[] = {"-ts_rtol 1e-6 -ts_atol 1e-6", "-ts_adapt_type none -ts_dt 1e-4 -ts_max_time 0.02005"};
 
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     for (PetscInt k = 0; k < COUNT(controls); k++) {
       Case      test;
       PetscReal drift = 0;

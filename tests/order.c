@@ -10,18 +10,18 @@ typedef struct {
 } Experiment;
 
 static const Experiment experiments[] = {
-  {"circle", "", 48, PETSC_TRUE, PETSC_FALSE, PETSC_FALSE, 0},
-  {"circle", "-ts_imexglm_start_type paper", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
-  {"circle", "-ts_imexglm_start_type paper -ts_imexglm_start_ratio 0.1", 48, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0},
-  {"circle", "-ts_imexglm_fully_implicit -snes_mf", 32, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0},
-  {"circle", "-snes_type ksponly", 48, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 1},
-  {"circle", "", 72, PETSC_FALSE, PETSC_TRUE, PETSC_TRUE, 0},
-  {"circle_mass", "", 48, PETSC_TRUE, PETSC_FALSE, PETSC_FALSE, 0},
-  {"circle_mass", "-ts_equation_type implicit", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
-  {"circle_dae", "", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
-  {"prothero_robinson", "", 40, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 4},
-  {"prothero_robinson", "", 40, PETSC_FALSE, PETSC_TRUE, PETSC_TRUE, 0},
-  {"van_der_pol_slow", "", 32, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0.5},
+    {"circle", "", 48, PETSC_TRUE, PETSC_FALSE, PETSC_FALSE, 0},
+    {"circle", "-ts_imexglm_start_type paper", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
+    {"circle", "-ts_imexglm_start_type paper -ts_imexglm_start_ratio 0.1", 48, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0},
+    {"circle", "-ts_imexglm_fully_implicit -snes_mf", 32, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0},
+    {"circle", "-snes_type ksponly", 48, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 1},
+    {"circle", "", 72, PETSC_FALSE, PETSC_TRUE, PETSC_TRUE, 0},
+    {"circle_mass", "", 48, PETSC_TRUE, PETSC_FALSE, PETSC_FALSE, 0},
+    {"circle_mass", "-ts_equation_type implicit", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
+    {"circle_dae", "", 48, PETSC_FALSE, PETSC_FALSE, PETSC_TRUE, 0},
+    {"prothero_robinson", "", 40, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 4},
+    {"prothero_robinson", "", 40, PETSC_FALSE, PETSC_TRUE, PETSC_TRUE, 0},
+    {"van_der_pol_slow", "", 32, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 0.5},
 };
 
 /* An uneven run changes its step by 1.4 and back after each sixth of its steps. */
@@ -59,7 +59,7 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   for (const Experiment *experiment = experiments; experiment < experiments + COUNT(experiments); experiment++) {
-    FOR_METHODS(method) {
+    FOR_METHODS (method) {
       PetscReal errors[2];
 
       for (PetscInt k = 0; k < 2; k++) PetscCall(Measure(experiment, method, experiment->steps << k, &errors[k]));

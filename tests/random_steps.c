@@ -22,8 +22,8 @@ static PetscErrorCode Sequence(const Method *method, PetscRandom random, PetscRe
     PetscCall(TSSetTimeStep(scalar.ts, h));
     PetscCall(TSStep(scalar.ts));
     PetscCall(TSGetTime(scalar.ts, &t));
-    PetscCall(ScalarCheck(Text("%s, rate %g, spread %g, step %d", method->name, (double)rate, (double)spread, (int)n), scalar.u, PetscCosReal(t),
-                          PetscPowRealInt(LONGEST, method->stageOrder)));
+    PetscCall(ScalarCheck(Text("%s, rate %g, spread %g, step %d", method->name, (double)rate, (double)spread, (int)n), scalar.u,
+                          PetscCosReal(t), PetscPowRealInt(LONGEST, method->stageOrder)));
     PetscCall(PetscRandomGetValueReal(random, &draw));
     if (draw < keep) continue;
     PetscCall(PetscRandomGetValueReal(random, &draw));
@@ -42,7 +42,7 @@ static PetscErrorCode Test(void)
   PetscCall(PetscRandomCreate(PETSC_COMM_SELF, &random));
   PetscCall(PetscRandomSetSeed(random, 2016));
   PetscCall(PetscRandomSeed(random));
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     for (PetscInt k = 0; k < 18; k++) PetscCall(Sequence(method, random, rates[k % 3], spreads[k / 3 % 3], k < 9 ? 0 : 0.75));
   }
   PetscCall(PetscRandomDestroy(&random));

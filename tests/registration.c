@@ -12,7 +12,8 @@ static PetscErrorCode PrintedCoefficients(void)
     PetscCall(CaseOpen("circle", Text("-ts_imexglm_type %s", printed[k].method), &test));
     PetscCall(TSIMEXGLMGetCoefficients(test.ts, printed[k].symbol, values));
     for (int i = 0; i < printed[k].count; i++)
-      CHECK(PetscAbsReal(values[i] - printed[k].values[i]) < 1e-12, "entry %d of %s's %s is %.15f", i, printed[k].method, printed[k].symbol, (double)values[i]);
+      CHECK(PetscAbsReal(values[i] - printed[k].values[i]) < 1e-12, "entry %d of %s's %s is %.15f", i, printed[k].method, printed[k].symbol,
+            (double)values[i]);
     PetscCall(CaseClose(&test));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,14 +8,14 @@ static const struct {
   const char *problem, *options;
   int         stop;
 } cases[] = {
-  {"burgers -grid 12", "-ts_imexglm_type dimsim5 -ts_adapt_type none -ts_dt 0.03 " FACTORISE_ONCE, 1},
-  {"burgers -grid 12", "-ts_imexglm_type bdf4 -ts_rtol 1e-7 -ts_atol 1e-7", 21},
-  {"allen_cahn -grid 12", "-ts_adapt_type none -ts_dt 0.013 -ts_exact_final_time interpolate", 14},
-  {"van_der_pol_3", "", 70},
-  {"van_der_pol_3", "-ts_adapt_type dsp -ts_adapt_dsp_filter H211b", 63},
-  {"robertson", "-snes_lag_jacobian 3 -snes_lag_jacobian_persists true -ts_rtol 1e-6 -ts_atol 1e-6", 21},
-  {"circle_dae", "-ts_adapt_type none -ts_dt 0.05 -snes_fd_color", 14},
-  {"varying_stiffness", "-ts_adapt_type none -ts_dt 0.05 -snes_type ksponly", 28},
+    {"burgers -grid 12", "-ts_imexglm_type dimsim5 -ts_adapt_type none -ts_dt 0.03 " FACTORISE_ONCE, 1},
+    {"burgers -grid 12", "-ts_imexglm_type bdf4 -ts_rtol 1e-7 -ts_atol 1e-7", 21},
+    {"allen_cahn -grid 12", "-ts_adapt_type none -ts_dt 0.013 -ts_exact_final_time interpolate", 14},
+    {"van_der_pol_3", "", 70},
+    {"van_der_pol_3", "-ts_adapt_type dsp -ts_adapt_dsp_filter H211b", 63},
+    {"robertson", "-snes_lag_jacobian 3 -snes_lag_jacobian_persists true -ts_rtol 1e-6 -ts_atol 1e-6", 21},
+    {"circle_dae", "-ts_adapt_type none -ts_dt 0.05 -snes_fd_color", 14},
+    {"varying_stiffness", "-ts_adapt_type none -ts_dt 0.05 -snes_type ksponly", 28},
 };
 
 static PetscErrorCode SameRanks(PetscInt k)
@@ -33,8 +33,10 @@ static PetscErrorCode SameRanks(PetscInt k)
   PetscCall(ProblemSolve(problem, Text("%s -pc_type redundant" WRITE "%d", cases[k].options, cases[k].stop), 0, resumed, &part));
   PetscCall(ProblemSolve(problem, Text("%s -pc_type redundant" RESUME, cases[k].options), 0, resumed, &part));
   PetscCall(VecEqual(u, resumed, &same));
-  CHECK(same && whole.reason == TS_CONVERGED_TIME && part.steps == whole.steps && part.newtonIterations == whole.newtonIterations && part.solves < whole.solves,
-        "case %d differs: %d steps and %d iterations against %d and %d", (int)k, (int)part.steps, (int)part.newtonIterations, (int)whole.steps, (int)whole.newtonIterations);
+  CHECK(same && whole.reason == TS_CONVERGED_TIME && part.steps == whole.steps && part.newtonIterations == whole.newtonIterations &&
+            part.solves < whole.solves,
+        "case %d differs: %d steps and %d iterations against %d and %d", (int)k, (int)part.steps, (int)part.newtonIterations,
+        (int)whole.steps, (int)whole.newtonIterations);
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&resumed));
   PetscCall(ProblemDestroy(&problem));
@@ -59,8 +61,8 @@ static PetscErrorCode OtherRanks(void)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "burgers -grid 12", &problem));
   PetscCall(ProblemRun(problem, "-ts_imexglm_type dimsim3 -pc_type redundant", 20, &whole));
   PetscCall(ProblemRun(problem, "-ts_adapt_type none -pc_type redundant" RESUME, 0, &part));
-  CHECK(PetscAbsReal(whole.error - part.error) < 1e-13 && part.solves <= 6 * 3 + 1, "on other ranks the error is %.15e, not %.15e, after %d solves", (double)part.error,
-        (double)whole.error, (int)part.solves);
+  CHECK(PetscAbsReal(whole.error - part.error) < 1e-13 && part.solves <= 6 * 3 + 1,
+        "on other ranks the error is %.15e, not %.15e, after %d solves", (double)part.error, (double)whole.error, (int)part.solves);
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -72,7 +72,8 @@ static inline PetscErrorCode ScalarIFunction(PETSC_UNUSED TS ts, PetscReal t, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscErrorCode ScalarIJacobian(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, PETSC_UNUSED Mat A, Mat P, void *context)
+static inline PetscErrorCode ScalarIJacobian(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UNUSED Vec Udot, PetscReal shift,
+                                             PETSC_UNUSED Mat A, Mat P, void *context)
 {
   Scalar    at;
   PetscReal u;
@@ -135,7 +136,8 @@ static inline PetscErrorCode ScalarCheck(const char what[], Vec U, PetscReal exp
 
   PetscFunctionBeginUser;
   PetscCall(ScalarValue(U, &u));
-  CHECK(PetscAbsReal(u - expected) <= tolerance, "at %s: the solution is %.12g, which is %.2e from %.12g", what, (double)u, (double)(u - expected), (double)expected);
+  CHECK(PetscAbsReal(u - expected) <= tolerance, "at %s: the solution is %.12g, which is %.2e from %.12g", what, (double)u,
+        (double)(u - expected), (double)expected);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,8 +20,8 @@ static PetscErrorCode SameAnswer(const char description[], const Method *method,
   CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s, with exact solves: reason %d", description, method->name, (int)result.reason);
   PetscCall(ProblemMeasure(problem, exact, &result));
   PetscCall(Distance(exact, reused, &distance));
-  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method->name, options, (double)distance,
-        (double)result.error);
+  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method->name,
+        options, (double)distance, (double)result.error);
   PetscCall(VecDestroy(&exact));
   PetscCall(VecDestroy(&reused));
   PetscCall(ProblemDestroy(&problem));
@@ -37,7 +37,8 @@ static PetscErrorCode Jacobians(const char options[], PetscBool reused)
   PetscCall(ScalarOpen(&scalar, "fg", Text(FIXED "%s", options)));
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(TSGetSNESIterations(scalar.ts, &iterations));
-  CHECK(scalar.jacobians == (reused ? 2 : iterations), "'%s' made %d Jacobians in %d iterations", options, (int)scalar.jacobians, (int)iterations);
+  CHECK(scalar.jacobians == (reused ? 2 : iterations), "'%s' made %d Jacobians in %d iterations", options, (int)scalar.jacobians,
+        (int)iterations);
   PetscCall(ScalarCheck(options, scalar.u, PetscExpReal(-1), 1e-7));
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +50,7 @@ static PetscErrorCode WatchKrylov(KSP ksp, PETSC_UNUSED PetscInt iteration, PETS
 }
 
 static PetscErrorCode OneIteration(PETSC_UNUSED SNES snes, PetscInt iteration, PETSC_UNUSED PetscReal xnorm, PETSC_UNUSED PetscReal snorm,
-                                      PETSC_UNUSED PetscReal fnorm, SNESConvergedReason *reason, void *calls)
+                                   PETSC_UNUSED PetscReal fnorm, SNESConvergedReason *reason, void *calls)
 {
   ++*(PetscInt *)calls;
   *reason = iteration >= 1 ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
@@ -74,8 +75,8 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  CHECK(after == (PetscReal)1e-5 && lag == 1 && (during == after) == own && (calls > 400) == own, "rtol %g during and %g after, lag %d, %d tests", (double)during,
-        (double)after, (int)lag, (int)calls);
+  CHECK(after == (PetscReal)1e-5 && lag == 1 && (during == after) == own && (calls > 400) == own,
+        "rtol %g during and %g after, lag %d, %d tests", (double)during, (double)after, (int)lag, (int)calls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,7 +84,7 @@ static PetscErrorCode UserSettings(PetscBool own)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  FOR_METHODS(method) {
+  FOR_METHODS (method) {
     PetscCall(SameAnswer("varying_stiffness", method, "", 100));
     PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly", 100));
     PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly -ksp_type preonly", 100));

@@ -4,21 +4,22 @@
 static const struct {
   const char *problem, *options;
 } cases[] = {
-  {"burgers -grid 16", ""},
-  {"burgers -grid 16", "-ksp_type cg -pc_type jacobi"},
-  {"burgers -grid 16", "-ksp_type cg -pc_type mg -pc_mg_levels 3"},
-  {"burgers -grid 16", "-pc_type gamg"},
-  {"burgers -grid 16", "-snes_type ksponly -ksp_type cg"},
-  {"burgers -grid 16", "-snes_mf"},
-  {"burgers -grid 16", "-snes_mf_operator"},
-  {"burgers -grid 16", "-snes_fd_color"},
-  {"burgers -grid 16", "-snes_lag_jacobian 7 -snes_lag_jacobian_persists true -ksp_rtol 1e-9"},
-  {"burgers -grid 16", "-snes_rtol 1e-15 -snes_stol 0"},
-  {"burgers -grid 16", "-ts_imexglm_solver_policy 0 -ksp_rtol 1e-9"},
-  {"burgers -grid 16", "-snes_type fas -snes_fas_levels 2 -fas_levels_snes_type newtonls -fas_levels_snes_max_it 1 -fas_coarse_snes_max_it 1 -snes_atol 1e-11"},
-  {"brusselator", "-pc_type fieldsplit"},
-  {"brusselator", "-snes_type aspin -da_overlap 4 -snes_atol 1e-12 -ksp_rtol 1e-10"},
-  {"brusselator", "-snes_type nasm -da_overlap 12 -snes_atol 1e-10"},
+    {"burgers -grid 16", ""},
+    {"burgers -grid 16", "-ksp_type cg -pc_type jacobi"},
+    {"burgers -grid 16", "-ksp_type cg -pc_type mg -pc_mg_levels 3"},
+    {"burgers -grid 16", "-pc_type gamg"},
+    {"burgers -grid 16", "-snes_type ksponly -ksp_type cg"},
+    {"burgers -grid 16", "-snes_mf"},
+    {"burgers -grid 16", "-snes_mf_operator"},
+    {"burgers -grid 16", "-snes_fd_color"},
+    {"burgers -grid 16", "-snes_lag_jacobian 7 -snes_lag_jacobian_persists true -ksp_rtol 1e-9"},
+    {"burgers -grid 16", "-snes_rtol 1e-15 -snes_stol 0"},
+    {"burgers -grid 16", "-ts_imexglm_solver_policy 0 -ksp_rtol 1e-9"},
+    {"burgers -grid 16", "-snes_type fas -snes_fas_levels 2 -fas_levels_snes_type newtonls -fas_levels_snes_max_it 1 "
+                         "-fas_coarse_snes_max_it 1 -snes_atol 1e-11"},
+    {"brusselator", "-pc_type fieldsplit"},
+    {"brusselator", "-snes_type aspin -da_overlap 4 -snes_atol 1e-12 -ksp_rtol 1e-10"},
+    {"brusselator", "-snes_type nasm -da_overlap 12 -snes_atol 1e-10"},
 };
 
 static PetscErrorCode Test(void)
@@ -35,8 +36,8 @@ static PetscErrorCode Test(void)
       PetscCall(ProblemRun(problem, Text("-ts_imexglm_type dimsim5 " FACTORISE_ONCE "%s", ProblemDirectSolver(problem)), steps, &direct));
     }
     PetscCall(ProblemRun(problem, Text("-ts_imexglm_type dimsim5 %s", cases[k].options), steps, &other));
-    CHECK(direct.error < 1e-2 && PetscAbsReal(other.error / direct.error - 1) < 0.2, "with %s: reason %d and error %g, against %g", cases[k].options, (int)other.reason,
-          (double)other.error, (double)direct.error);
+    CHECK(direct.error < 1e-2 && PetscAbsReal(other.error / direct.error - 1) < 0.2, "with %s: reason %d and error %g, against %g",
+          cases[k].options, (int)other.reason, (double)other.error, (double)direct.error);
     if (k + 1 == COUNT(cases) || strcmp(cases[k + 1].problem, cases[k].problem) != 0) PetscCall(ProblemDestroy(&problem));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

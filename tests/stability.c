@@ -43,7 +43,9 @@ static PetscErrorCode Euler(TS ts)
   for (PetscInt region = TS_IMEXGLM_REGION_EXPLICIT; region <= TS_IMEXGLM_REGION_CONSTRAINED; region++) {
     PetscCall(TSIMEXGLMComputeRegion(ts, (TSIMEXGLMRegion)region, 1, 2, COUNT(x), x, y, &value));
     PetscCall(Near("euler", "area", value, PETSC_PI, 5e-3));
-    for (PetscInt k = 0; k < COUNT(x); k++) PetscCall(Near("euler", "boundary", PetscHypotReal(PetscAbsReal(x[k] + (region == TS_IMEXGLM_REGION_IMPLICIT ? -1 : 1)), y[k]), 1, 1e-4));
+    for (PetscInt k = 0; k < COUNT(x); k++)
+      PetscCall(
+          Near("euler", "boundary", PetscHypotReal(PetscAbsReal(x[k] + (region == TS_IMEXGLM_REGION_IMPLICIT ? -1 : 1)), y[k]), 1, 1e-4));
   }
   PetscCall(TSComputeLinearStability(ts, -2, -4, &value, &imaginary));
   PetscCall(Near("euler", "R(z)", PetscHypotReal(value - 0.12, imaginary + 0.16), 0, 1e-14));
@@ -56,7 +58,8 @@ static PetscErrorCode Published(TS ts)
     const char *method;
     PetscInt    radii;
     PetscReal   area;
-  } areas[] = {{"dimsim4", 1, 1.34}, {"dimsim5", 1, 0.83}, {"dimsim4", PETSC_DEFAULT, 1.25}, {"dimsim5", 8, 0.66}, {"dimsim2", 8, 3.0}, {"dimsim3", 8, 2.7}};
+  } areas[] = {{"dimsim4", 1, 1.34}, {"dimsim5", 1, 0.83}, {"dimsim4", PETSC_DEFAULT, 1.25},
+               {"dimsim5", 8, 0.66}, {"dimsim2", 8, 3.0},  {"dimsim3", 8, 2.7}};
   PetscReal value, imaginary;
 
   PetscFunctionBeginUser;
@@ -73,7 +76,9 @@ static PetscErrorCode Published(TS ts)
   PetscCall(Property(ts, "dimsim5", TS_IMEXGLM_STIFF_GROWTH, 1600, 50));
   PetscCall(Property(ts, "dimsim5", TS_IMEXGLM_STIFF_RADIUS, 0.05, 0.01));
   PetscCall(TSComputeLinearStability(ts, -0.1, 0.2, &value, &imaginary));
-  PetscCall(Near("dimsim5", "R(z) - exp(z)", PetscHypotReal(value - PetscExpReal(-0.1) * PetscCosReal(0.2), imaginary - PetscExpReal(-0.1) * PetscSinReal(0.2)), 0, 1e-6));
+  PetscCall(Near("dimsim5", "R(z) - exp(z)",
+                 PetscHypotReal(value - PetscExpReal(-0.1) * PetscCosReal(0.2), imaginary - PetscExpReal(-0.1) * PetscSinReal(0.2)), 0,
+                 1e-6));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,9 +2,28 @@
 #include "scalar.h"
 
 #define TOLERANCE 1e-7
-#define DECAY     (Scalar){.rate = -2, .slope = 1}
+#define DECAY                                                                                                                              \
+  (Scalar)                                                                                                                                 \
+  {                                                                                                                                        \
+    .rate = -2, .slope = 1                                                                                                                 \
+  }
 
-typedef enum { NOTHING, TOUCH, SOLUTION, ONE_RANK, NEW_VECTOR, TIME, METHOD, TYPE, RESET, RESTART, PARAMETER_F, PARAMETER_G, FUNCTION, CHANGES } Change;
+typedef enum {
+  NOTHING,
+  TOUCH,
+  SOLUTION,
+  ONE_RANK,
+  NEW_VECTOR,
+  TIME,
+  METHOD,
+  TYPE,
+  RESET,
+  RESTART,
+  PARAMETER_F,
+  PARAMETER_G,
+  FUNCTION,
+  CHANGES
+} Change;
 
 static PetscErrorCode Doubled(TS ts, PetscReal t, Vec U, Vec F, void *context)
 {
@@ -60,7 +79,8 @@ static PetscErrorCode SecondSolve(Change change)
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(ScalarSolveTo(&scalar, 1));
   PetscCall(ScalarCheck(Text("change %d", (int)change), scalar.u, expected, TOLERANCE));
-  CHECK(change <= TOUCH ? solves == 125 : (change != RESTART || solves > 125), "change %d was followed by %d solves", (int)change, (int)solves);
+  CHECK(change <= TOUCH ? solves == 125 : (change != RESTART || solves > 125), "change %d was followed by %d solves", (int)change,
+        (int)solves);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,7 +189,7 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   for (PetscInt change = NOTHING; change < CHANGES; change++) PetscCall(SecondSolve((Change)change));
   PetscCall(Hooks());
-  FOR_METHODS(method) PetscCall(RollBack(method));
+  FOR_METHODS (method) PetscCall(RollBack(method));
   PetscCall(FinalTime("stepover"));
   PetscCall(FinalTime("interpolate"));
   PetscCall(FinalTime("matchstep"));

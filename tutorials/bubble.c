@@ -1,5 +1,6 @@
-static const char help[] = "The rising thermal bubble of the paper's section 4.3: the compressible Euler equations by discontinuous Galerkin,\n"
-                           "with sound and gravity implicit. The discretisation is in euler/. See docs/tutorials.md.\n\n";
+static const char help[] =
+    "The rising thermal bubble of the paper's section 4.3: the compressible Euler equations by discontinuous Galerkin,\n"
+    "with sound and gravity implicit. The discretisation is in euler/. See docs/tutorials.md.\n\n";
 
 #include "euler/euler.h"
 #include <petsctime.h>
@@ -41,16 +42,18 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec q, void 
   if (!run->output.dm) PetscCall(Begin(run, step, time));
   /* Not every type notices that it has blown up. */
   PetscCall(VecNorm(q, NORM_2, &size));
-  PetscCheck(!PetscIsInfOrNanReal(size), PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The solution blew up at t = %g s; use a smaller -ts_dt", (double)time);
+  PetscCheck(!PetscIsInfOrNanReal(size), PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
+             "The solution blew up at t = %g s; use a smaller -ts_dt", (double)time);
   PetscCall(TSGetConvergedReason(ts, &reason));
-  if (time > run->lastFrame && (reason || PetscFloorReal(time / run->frameInterval + 1e-6) > PetscFloorReal(run->lastFrame / run->frameInterval + 1e-6))) {
+  if (time > run->lastFrame &&
+      (reason || PetscFloorReal(time / run->frameInterval + 1e-6) > PetscFloorReal(run->lastFrame / run->frameInterval + 1e-6))) {
     PetscCall(EulerOutputAppend(&run->output, time, q));
     run->lastFrame = time;
   }
   PetscCall(PetscTime(&now));
   if (!reason && time > run->firstTime && now - run->reported >= run->progressInterval) {
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "t = %.1f of %.1f s, step %" PetscInt_FMT ", about %.0f s remaining\n", (double)time, (double)end, step,
-                          (now - run->began) * (double)((end - time) / (time - run->firstTime))));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "t = %.1f of %.1f s, step %" PetscInt_FMT ", about %.0f s remaining\n", (double)time,
+                          (double)end, step, (now - run->began) * (double)((end - time) / (time - run->firstTime))));
     run->reported = now;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -60,21 +63,23 @@ static PetscErrorCode ReadOptions(Run *run)
 {
   PetscFunctionBeginUser;
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Tutorial", NULL);
-  PetscCall(PetscOptionsString("-output", "Write STEM.h5 and STEM.xdmf; none for no files", NULL, run->stem, run->stem, sizeof(run->stem), NULL));
+  PetscCall(
+      PetscOptionsString("-output", "Write STEM.h5 and STEM.xdmf; none for no files", NULL, run->stem, run->stem, sizeof(run->stem), NULL));
   PetscCall(PetscOptionsReal("-output_interval", "Simulated seconds between frames", NULL, run->frameInterval, &run->frameInterval, NULL));
-  PetscCall(PetscOptionsReal("-progress_interval", "Real seconds between progress lines", NULL, run->progressInterval, &run->progressInterval, NULL));
+  PetscCall(PetscOptionsReal("-progress_interval", "Real seconds between progress lines", NULL, run->progressInterval,
+                             &run->progressInterval, NULL));
   PetscCall(PetscOptionsBool("-iterative", "Solve by a Krylov method instead of factorising", NULL, run->iterative, &run->iterative, NULL));
   PetscCall(PetscOptionsBool("-error", "Measure the error against an explicit reference run", NULL, run->measure, &run->measure, NULL));
   PetscOptionsEnd();
-  PetscCheck(run->frameInterval > 0 && run->problem->finalTime / run->frameInterval < SERIES_MAX_FRAMES - 2, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-             "-output_interval must be positive and give fewer than %d frames", SERIES_MAX_FRAMES - 2);
+  PetscCheck(run->frameInterval > 0 && run->problem->finalTime / run->frameInterval < SERIES_MAX_FRAMES - 2, PETSC_COMM_WORLD,
+             PETSC_ERR_ARG_OUTOFRANGE, "-output_interval must be positive and give fewer than %d frames", SERIES_MAX_FRAMES - 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Equal steps, and for the IMEX types one factorisation. The fully implicit types need Newton's method, since the Jacobian is g's alone. */
 static PetscErrorCode Configure(const Run *run, TS *ts)
 {
-  const Euler *euler = (Euler *)run->problem->data;
+  const Euler *euler    = (Euler *)run->problem->data;
   char         type[32] = TSIMEXGLM, filled[8];
   PetscBool    unsplit, implicit = PETSC_FALSE, preconditioned;
 
@@ -92,7 +97,7 @@ static PetscErrorCode Configure(const Run *run, TS *ts)
   }
   if (!unsplit) PetscCall(OptionsSetDefaults(preconditioned ? FACTORISE_ONCE : BubbleSolver(run->problem, run->iterative)));
   PetscCall(ProblemCreateTS(run->problem, ts));
-  PetscCall(TSIMEXGLMSetType(*ts, TSIMEXGLMDIMSIM4));
+  PetscCall(TSIMEXGLMSetType(*ts, TSIMEXGLMWAVE4));
   PetscCall(TSSetTimeStep(*ts, unsplit ? 0.005 : (euler->dim == 2 ? 0.5 : 1)));
   PetscCall(TSSetFromOptions(*ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +122,8 @@ static PetscErrorCode Report(Run *run, TS ts, Vec q)
   PetscCall(MeshIntegrate(euler, q, MOMENTUM, euler->dim, 2, &momentum));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " unknowns reached t = %g s in %" PetscInt_FMT " steps, %.1f seconds\n", size,
                         (double)problem->finalTime, steps, now - run->began));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "L2 norm of the momentum %.8e, change of mass %.1e\n", (double)PetscSqrtReal(momentum), (double)(after - before)));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "L2 norm of the momentum %.8e, change of mass %.1e\n", (double)PetscSqrtReal(momentum),
+                        (double)(after - before)));
   if (!run->measure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemGetReference(problem, &reference));
   PetscCall(BubbleMomentumError(problem, q, reference, &error));

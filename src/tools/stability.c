@@ -25,12 +25,15 @@ static PetscErrorCode ReadOptions(Request *request)
   PetscCall(PetscOptionsInt("-points", "Points on each boundary", NULL, request->points, &request->points, NULL));
   PetscCall(PetscOptionsRealArray("-w", "Also give the spectral radius at this w, as re,im", NULL, request->w, &nw, &setW));
   PetscCall(PetscOptionsRealArray("-what", "And at this stiff value, as re,im", NULL, request->what, &nwhat, &setWhat));
-  PetscCall(PetscOptionsString("-output", "CSV file for the boundaries", NULL, request->output, request->output, sizeof(request->output), NULL));
+  PetscCall(
+      PetscOptionsString("-output", "CSV file for the boundaries", NULL, request->output, request->output, sizeof(request->output), NULL));
   PetscOptionsEnd();
   if (set) request->nalphas = n;
   request->atPoint = (PetscBool)(setW || setWhat);
-  PetscCheck(request->nalphas > 0 && request->nalphas < MAX_ALPHAS, PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ, "-alpha takes 1 to %d angles", MAX_ALPHAS - 1);
-  PetscCheck((!setW || nw == 1 || nw == 2) && (!setWhat || nwhat == 1 || nwhat == 2), PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ, "-w and -what each take re or re,im");
+  PetscCheck(request->nalphas > 0 && request->nalphas < MAX_ALPHAS, PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ, "-alpha takes 1 to %d angles",
+             MAX_ALPHAS - 1);
+  PetscCheck((!setW || nw == 1 || nw == 2) && (!setWhat || nwhat == 1 || nwhat == 2), PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ,
+             "-w and -what each take re or re,im");
   PetscCheck(request->points >= 2 && request->points <= 10000 && request->radii > 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-points must be from 2 to 10000, and -radii positive");
   if (request->output[0]) PetscCall(ToolCheckWritable(request->output));

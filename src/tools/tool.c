@@ -1,11 +1,17 @@
 #include "tool.h"
+#include "optionsfile.h"
 #include <errno.h>
 #include <unistd.h>
 
 PetscErrorCode ToolInitialize(int *argc, char ***argv, const char help[])
 {
+  const char *path = NULL, *fault = GLMOptionsFileFault(*argc, *argv, &path);
+  int         none = 1;
+
+  /* PETSc would stop at such a file first, without the cause. */
+  PetscCall(PetscInitialize(fault ? &none : argc, argv, NULL, help));
   PetscFunctionBeginUser;
-  PetscCall(PetscInitialize(argc, argv, NULL, help));
+  PetscCheck(!fault, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED, "The options file %s %s", path, fault);
   PetscCall(TSIMEXGLMInitializePackage());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,7 +45,8 @@ static PetscErrorCode IFunction(PETSC_UNUSED TS ts, PetscReal t, Vec Q, Vec Qdot
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec Q, PETSC_UNUSED Vec Qdot, PetscReal shift, Mat A, Mat P, void *euler)
+static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec Q, PETSC_UNUSED Vec Qdot, PetscReal shift,
+                                Mat A, Mat P, void *euler)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCopy(((Euler *)euler)->minusG, P, SAME_NONZERO_PATTERN));
@@ -103,10 +104,14 @@ PetscErrorCode BubbleMomentumError(Problem *problem, Vec u, Vec reference, Petsc
 /* Options for one factorisation, or for a Krylov method whose memory grows only with the unknowns. */
 const char *BubbleSolver(const Problem *problem, PetscBool iterative)
 {
-  PetscMPIInt size = 1;
+  PetscMPIInt size     = 1;
+  PetscInt    unknowns = 0;
 
   (void)MPI_Comm_size(problem->comm, &size);
+  (void)VecGetSize(problem->initial, &unknowns);
   if (iterative) return FACTORISE_ONCE "-ksp_type bcgs -ksp_rtol 1e-8 -pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1 ";
+  /* On a small problem MUMPS spends more on its many tiny fronts than on arithmetic. */
+  if (size == 1 && unknowns < 30000) return FACTORISE_ONCE "-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type qmd ";
   if (PetscDefined(HAVE_MUMPS)) return FACTORISE_ONCE "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps ";
   return size > 1 ? FACTORISE_ONCE "-ksp_type preonly -pc_type redundant " : FACTORISE_ONCE "-ksp_type preonly -pc_type lu ";
 }
@@ -131,7 +136,8 @@ static PetscErrorCode ReadOptions(Problem *problem, Euler *euler, PetscInt *degr
   PetscFunctionBeginUser;
   PetscOptionsBegin(problem->comm, NULL, "Rising thermal bubble", NULL);
   PetscCall(PetscOptionsInt("-dim", "2 or 3", NULL, euler->dim, &euler->dim, NULL));
-  PetscCall(PetscOptionsEList("-case", "The paper's heated floor, or a warm bubble in a closed box", NULL, cases, 2, cases[box], &box, NULL));
+  PetscCall(
+      PetscOptionsEList("-case", "The paper's heated floor, or a warm bubble in a closed box", NULL, cases, 2, cases[box], &box, NULL));
   euler->heated      = (PetscBool)!box;
   small              = (PetscBool)(euler->dim == 3 && !box);
   length             = small ? 600 : 1000;
@@ -148,11 +154,14 @@ static PetscErrorCode ReadOptions(Problem *problem, Euler *euler, PetscInt *degr
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_max_time", &problem->finalTime, NULL));
   PetscCheck(euler->dim == 2 || euler->dim == 3, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-dim must be 2 or 3");
   PetscCheck(*degree >= 1 && *degree < MAX_NODES, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-degree must be from 1 to %d", MAX_NODES - 1);
-  PetscCheck(euler->elements >= 1 && 5 * PetscPowRealInt((PetscReal)euler->elements * (PetscReal)(*degree + 1), euler->dim) < (PetscReal)PETSC_MAX_INT, problem->comm,
-             PETSC_ERR_ARG_OUTOFRANGE, "-elements must be positive, and the unknowns must fit PETSc's integers; use fewer, or 64-bit indices");
-  PetscCheck(euler->viscosity >= 0 && euler->viscosity < PETSC_MAX_REAL && euler->gravity >= 0 && euler->gravity <= 100, problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "-mu must not be negative, and -gravity must be from 0 to 100");
-  PetscCheck(step > 0 && problem->finalTime > 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-reference_dt and -ts_max_time must be positive");
+  PetscCheck(euler->elements >= 1 &&
+                 5 * PetscPowRealInt((PetscReal)euler->elements * (PetscReal)(*degree + 1), euler->dim) < (PetscReal)PETSC_MAX_INT,
+             problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-elements must be positive, and the unknowns must fit PETSc's integers; use fewer, or 64-bit indices");
+  PetscCheck(euler->viscosity >= 0 && euler->viscosity < PETSC_MAX_REAL && euler->gravity >= 0 && euler->gravity <= 100, problem->comm,
+             PETSC_ERR_ARG_OUTOFRANGE, "-mu must not be negative, and -gravity must be from 0 to 100");
+  PetscCheck(step > 0 && problem->finalTime > 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-reference_dt and -ts_max_time must be positive");
   problem->referenceSteps = (PetscInt)PetscMin(PetscCeilReal(problem->finalTime / step), 1e9);
   euler->width            = length / (PetscReal)euler->elements;
   for (PetscInt d = 0; d < euler->dim - 1; d++) euler->origin[d] = CENTRE - length / 2;

@@ -108,7 +108,8 @@ PetscErrorCode EulerAssemble(Euler *euler)
   PetscCall(DMDAGetLocalInfo(euler->dm, &info));
   for (PetscInt pass = 0; pass < 2; pass++) {
     PetscCall(MatCreate(PetscObjectComm((PetscObject)euler->dm), matrices[pass]));
-    PetscCall(MatSetSizes(*matrices[pass], MeshElements(&info) * info.dof, MeshElements(&info) * info.dof, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(
+        MatSetSizes(*matrices[pass], MeshElements(&info) * info.dof, MeshElements(&info) * info.dof, PETSC_DETERMINE, PETSC_DETERMINE));
     PetscCall(MatSetType(*matrices[pass], pass ? MATAIJ : MATPREALLOCATOR));
     if (pass) PetscCall(MatPreallocatorPreallocate(pattern, PETSC_TRUE, euler->minusG));
     else PetscCall(MatSetUp(pattern));

@@ -18,7 +18,8 @@ PetscErrorCode MeshSetUp(MPI_Comm comm, Euler *euler)
   PetscCall(DMSetUp(euler->dm));
   PetscCall(DMDAGetLocalInfo(euler->dm, &info));
   PetscCall(PetscMalloc2(m * n, &euler->background, info.gxm * info.gym * info.gzm * euler->nnodes, &euler->pressure));
-  for (PetscInt i = 0; i < m * n; i++) euler->background[i] = PhysicsBackground(euler->gravity, MeshCoordinate(euler, euler->dim - 1, i / n, i % n));
+  for (PetscInt i = 0; i < m * n; i++)
+    euler->background[i] = PhysicsBackground(euler->gravity, MeshCoordinate(euler, euler->dim - 1, i / n, i % n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +46,9 @@ Line MeshLine(const Euler *euler, const DMDALocalInfo *info, const Element *elem
   const PetscInt stride = Stride(euler, direction), step = direction ? info->gxm * (direction == 2 ? info->gym : 1) : 1;
   const PetscInt index = element->index[direction], first = euler->heated && direction == euler->dim - 1 ? HEATED_FLOOR : WALL;
 
-  return (Line){direction, number % stride + number / stride * stride * euler->basis.n, stride,
+  return (Line){direction,
+                number % stride + number / stride * stride * euler->basis.n,
+                stride,
                 {index > 0 ? element->ghosted - step : first, index < euler->elements - 1 ? element->ghosted + step : WALL}};
 }
 
@@ -103,7 +106,8 @@ PetscErrorCode MeshIntegrate(const Euler *euler, Vec Q, PetscInt firstField, Pet
     PetscReal weight = 1;
 
     for (PetscInt d = 0; d < euler->dim; d++) weight *= euler->basis.weights[MeshNodeIndex(euler, i % euler->nnodes, d)] * euler->width / 2;
-    for (PetscInt k = firstField; k < firstField + nfields; k++) *integral += weight * PetscPowRealInt(PetscRealPart(values[i * euler->nfields + k]), power);
+    for (PetscInt k = firstField; k < firstField + nfields; k++)
+      *integral += weight * PetscPowRealInt(PetscRealPart(values[i * euler->nfields + k]), power);
   }
   PetscCall(VecRestoreArrayRead(Q, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, integral, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)Q)));

@@ -14,7 +14,7 @@ typedef struct {
 
 static State GetState(const Field *field, PetscInt ghosted, PetscInt node, const Background *background)
 {
-  const PetscInt i     = ghosted * field->euler->nnodes + node, nfields = field->euler->nfields;
+  const PetscInt i = ghosted * field->euler->nnodes + node, nfields = field->euler->nfields;
   State          state = {.pressure = field->part == PART_G ? 0 : field->euler->pressure[i], .background = background};
 
   for (PetscInt k = 0; k < nfields; k++) state.q[k] = PetscRealPart(field->q[i * nfields + k]);
@@ -28,7 +28,8 @@ static PetscReal Slope(const Field *field, PetscInt ghosted, const Line *line, P
   PetscReal    sum   = 0;
 
   for (PetscInt j = 0; j < euler->basis.n; j++)
-    sum += euler->basis.derivative[i][j] * PetscRealPart(field->q[(ghosted * euler->nnodes + line->first + j * line->stride) * euler->nfields + k]);
+    sum += euler->basis.derivative[i][j] *
+           PetscRealPart(field->q[(ghosted * euler->nnodes + line->first + j * line->stride) * euler->nfields + k]);
   return 2 / euler->width * sum;
 }
 
@@ -61,11 +62,11 @@ static void AddViscosity(const Field *field, const Element *element, const Line 
 
 static void AddLine(const Field *field, const Element *element, const Line *line, PetscScalar rate[])
 {
-  const Euler   *euler = field->euler;
-  const PetscInt n = euler->basis.n, dim = euler->dim, direction = line->direction;
+  const Euler      *euler = field->euler;
+  const PetscInt    n = euler->basis.n, dim = euler->dim, direction = line->direction;
   const Background *background = MeshBackground(euler, element, line->first);
-  State          inside[MAX_NODES], outside[2];
-  PetscReal      flux[MAX_NODES][MAX_FIELDS], faceFlux[2][MAX_FIELDS], x[3];
+  State             inside[MAX_NODES], outside[2];
+  PetscReal         flux[MAX_NODES][MAX_FIELDS], faceFlux[2][MAX_FIELDS], x[3];
 
   for (PetscInt i = 0; i < n; i++) {
     inside[i] = GetState(field, element->ghosted, line->first + i * line->stride, background + (direction == dim - 1 ? i : 0));

@@ -51,7 +51,8 @@ static PetscErrorCode Extract(const Euler *euler, Vec Q, PetscInt field, Vec gri
     PetscInt       point = 0;
 
     for (PetscInt k = 0; k < euler->nfields; k++) state.q[k] = PetscRealPart(q[i * euler->nfields + k]);
-    for (PetscInt d = PetscMin(euler->dim, 3) - 1; d >= 0; d--) point = (point * count[d] + element.index[d] - corner[d]) * n + MeshNodeIndex(euler, node, d);
+    for (PetscInt d = PetscMin(euler->dim, 3) - 1; d >= 0; d--)
+      point = (point * count[d] + element.index[d] - corner[d]) * n + MeshNodeIndex(euler, node, d);
     values[point] = field ? state.q[field - 1] : PhysicsTheta(&state);
   }
   PetscCall(VecRestoreArray(grid, &values));

@@ -9,8 +9,9 @@
 /* In hydrostatic balance at constant theta, the Exner pressure falls linearly. */
 Background PhysicsBackground(PetscReal gravity, PetscReal height)
 {
-  const PetscReal exner = 1 - gravity * height / (HEAT_CAPACITY * THETA_BAR), pressure = SURFACE_PRESSURE * PetscPowReal(exner, HEAT_CAPACITY / GAS_CONSTANT);
-  const PetscReal rho   = pressure / (GAS_CONSTANT * THETA_BAR * exner);
+  const PetscReal exner    = 1 - gravity * height / (HEAT_CAPACITY * THETA_BAR),
+                  pressure = SURFACE_PRESSURE * PetscPowReal(exner, HEAT_CAPACITY / GAS_CONSTANT);
+  const PetscReal rho      = pressure / (GAS_CONSTANT * THETA_BAR * exner);
 
   return (Background){rho, pressure, PetscSqrtReal(GAMMA * pressure / rho)};
 }

@@ -26,4 +26,4 @@ PetscReal  PhysicsTheta(const State *state);
 void       PhysicsFlux(Part part, PetscInt dim, PetscInt direction, const State *state, PetscReal flux[]);
 void       PhysicsFaceFlux(Part part, PetscInt dim, PetscInt direction, const State *left, const State *right, PetscReal flux[]);
 State      PhysicsMirror(PetscInt direction, const State *state);
-State PhysicsHeated(const Background *background, PetscReal theta);
+State      PhysicsHeated(const Background *background, PetscReal theta);

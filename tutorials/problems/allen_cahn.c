@@ -18,7 +18,8 @@ static PetscErrorCode Reaction(const Diffusion *diffusion, const DMDALocalInfo *
     cosX[i] = PetscCosReal(2 * PETSC_PI * ((PetscReal)i * dx - t));
   }
   for (PetscInt j = box->ys; j < box->ys + box->ym; j++) {
-    const PetscReal sinY = PetscSinReal(3 * PETSC_PI * ((PetscReal)j * dx - t)), cosY = PetscCosReal(3 * PETSC_PI * ((PetscReal)j * dx - t));
+    const PetscReal sinY = PetscSinReal(3 * PETSC_PI * ((PetscReal)j * dx - t)),
+                    cosY = PetscCosReal(3 * PETSC_PI * ((PetscReal)j * dx - t));
 
     for (PetscInt i = box->xs; i < box->xs + box->xm; i++) {
       const PetscReal wave = sinX[i] * cosY, exact = 2 + wave, rate = PETSC_PI * (3 * sinX[i] * sinY - 2 * cosX[i] * cosY);
@@ -36,11 +37,12 @@ PetscErrorCode AllenCahnCreate(Problem *problem)
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(problem->comm, NULL, "Allen-Cahn equation", NULL);
-  PetscCall(PetscOptionsReal("-alpha", "Diffusion coefficient; the preprint has 0.01", NULL, diffusion.coefficient, &diffusion.coefficient, NULL));
+  PetscCall(PetscOptionsReal("-alpha", "Diffusion coefficient; the preprint has 0.01", NULL, diffusion.coefficient, &diffusion.coefficient,
+                             NULL));
   PetscCall(PetscOptionsReal("-beta", "Reaction coefficient", NULL, diffusion.reaction, &diffusion.reaction, NULL));
   PetscOptionsEnd();
-  PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient + diffusion.reaction), problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "-alpha must be positive, and both it and -beta finite");
+  PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient + diffusion.reaction), problem->comm,
+             PETSC_ERR_ARG_OUTOFRANGE, "-alpha must be positive, and both it and -beta finite");
   problem->finalTime = 0.5;
   PetscCall(DiffusionCreate(problem, &diffusion));
   PetscFunctionReturn(PETSC_SUCCESS);

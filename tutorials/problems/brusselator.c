@@ -7,7 +7,8 @@
 
 static const PetscReal boundary[2] = {1, 3};
 
-static PetscErrorCode IFunction(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, void *values, void *slopes, void *residuals, PETSC_UNUSED void *context)
+static PetscErrorCode IFunction(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, void *values, void *slopes, void *residuals,
+                                PETSC_UNUSED void *context)
 {
   PetscScalar(*u)[2] = values, (*udot)[2] = slopes, (*f)[2] = residuals;
 
@@ -18,8 +19,8 @@ static PetscErrorCode IFunction(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IJacobian(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, PETSC_UNUSED void *values, PETSC_UNUSED void *slopes, PetscReal shift,
-                                PETSC_UNUSED Mat A, Mat P, PETSC_UNUSED void *context)
+static PetscErrorCode IJacobian(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, PETSC_UNUSED void *values, PETSC_UNUSED void *slopes,
+                                PetscReal shift, PETSC_UNUSED Mat A, Mat P, PETSC_UNUSED void *context)
 {
   const PetscScalar entries[3] = {-WEIGHT, shift + 2 * WEIGHT, -WEIGHT};
 
@@ -64,7 +65,8 @@ static PetscErrorCode SolveReference(Problem *problem, Vec u)
   Result result;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_type arkimex -ts_arkimex_type 5 " FACTORISE_ONCE "%s", ProblemDirectSolver(problem)));
+  PetscCall(
+      PetscSNPrintf(options, sizeof(options), "-ts_type arkimex -ts_arkimex_type 5 " FACTORISE_ONCE "%s", ProblemDirectSolver(problem)));
   PetscCall(ProblemSolve(problem, options, 4096, u, &result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

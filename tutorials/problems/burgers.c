@@ -6,7 +6,8 @@ static PetscReal Exact(const Diffusion *diffusion, PetscReal t, PetscReal x, Pet
   return 1 / (1 + PetscExpReal((x + y - t) / (2 * diffusion->coefficient)));
 }
 
-static PetscErrorCode Convection(PETSC_UNUSED const Diffusion *diffusion, const DMDALocalInfo *box, PETSC_UNUSED PetscReal t, PetscScalar **u, PetscScalar **f)
+static PetscErrorCode Convection(PETSC_UNUSED const Diffusion *diffusion, const DMDALocalInfo *box, PETSC_UNUSED PetscReal t,
+                                 PetscScalar **u, PetscScalar **f)
 {
   const PetscReal weight = (PetscReal)(box->mx - 1) / 4;
 
@@ -25,7 +26,8 @@ PetscErrorCode BurgersCreate(Problem *problem)
   PetscOptionsBegin(problem->comm, NULL, "Burgers' equation", NULL);
   PetscCall(PetscOptionsReal("-nu", "Viscosity", NULL, diffusion.coefficient, &diffusion.coefficient, NULL));
   PetscOptionsEnd();
-  PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient), problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-nu must be positive and finite");
+  PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient), problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-nu must be positive and finite");
   problem->finalTime = 1;
   PetscCall(DiffusionCreate(problem, &diffusion));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -66,17 +66,20 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void
   PetscCall(DMDAVecGetArrayRead(dm, Udot, &udot));
   PetscCall(DMDAVecGetArray(dm, F, &f));
   for (PetscInt j = all.ys; j < all.ys + all.ym; j++)
-    for (PetscInt i = NextOnBoundary(&all, j, all.xs); i < all.xs + all.xm; i = NextOnBoundary(&all, j, i + 1)) f[j][i] = udot[j][i] + 4 * weight * u[j][i];
+    for (PetscInt i = NextOnBoundary(&all, j, all.xs); i < all.xs + all.xm; i = NextOnBoundary(&all, j, i + 1))
+      f[j][i] = udot[j][i] + 4 * weight * u[j][i];
   SetBoundary(diffusion, &all, t, (PetscBool)!diffusion->boundaryInF, u);
   for (PetscInt j = box.ys; j < box.ys + box.ym; j++)
-    for (PetscInt i = box.xs; i < box.xs + box.xm; i++) f[j][i] = udot[j][i] - weight * (u[j][i - 1] + u[j][i + 1] + u[j - 1][i] + u[j + 1][i] - 4 * u[j][i]);
+    for (PetscInt i = box.xs; i < box.xs + box.xm; i++)
+      f[j][i] = udot[j][i] - weight * (u[j][i - 1] + u[j][i + 1] + u[j - 1][i] + u[j + 1][i] - 4 * u[j][i]);
   PetscCall(DMDAVecRestoreArray(dm, F, &f));
   PetscCall(DMDAVecRestoreArrayRead(dm, Udot, &udot));
   PetscCall(RestoreGhosted(dm, &local, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IJacobian(TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, Mat A, Mat P, void *context)
+static PetscErrorCode IJacobian(TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, Mat A, Mat P,
+                                void *context)
 {
   static const PetscInt di[] = {0, -1, 0, 1, 0}, dj[] = {-1, 0, 0, 0, 1};
   DMDALocalInfo         all;
@@ -95,7 +98,9 @@ static PetscErrorCode IJacobian(TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Ve
       PetscInt         n = 0;
 
       for (PetscInt k = 0; k < 5; k++) {
-        if (k != 2 && (PetscMin(PetscMin(i, j), PetscMin(i + di[k], j + dj[k])) < 1 || PetscMax(PetscMax(i, j), PetscMax(i + di[k], j + dj[k])) > all.mx - 2)) continue;
+        if (k != 2 && (PetscMin(PetscMin(i, j), PetscMin(i + di[k], j + dj[k])) < 1 ||
+                       PetscMax(PetscMax(i, j), PetscMax(i + di[k], j + dj[k])) > all.mx - 2))
+          continue;
         columns[n]  = (MatStencil){.i = i + di[k], .j = j + dj[k]};
         values[n++] = k == 2 ? shift + 4 * weight : -weight;
       }
@@ -190,9 +195,11 @@ static PetscErrorCode SolveReference(Problem *problem, Vec u)
   Result result;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_imexglm_type dimsim5 -ksp_type preonly " FACTORISE_ONCE "%s", ProblemDirectSolver(problem)));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_imexglm_type dimsim5 -ksp_type preonly " FACTORISE_ONCE "%s",
+                          ProblemDirectSolver(problem)));
   PetscCall(ProblemSolve(problem, options, problem->referenceSteps, u, &result));
-  PetscCheck(result.reason == TS_CONVERGED_TIME, problem->comm, PETSC_ERR_NOT_CONVERGED, "The reference run failed; raise -reference_steps");
+  PetscCheck(result.reason == TS_CONVERGED_TIME, problem->comm, PETSC_ERR_NOT_CONVERGED,
+             "The reference run failed; raise -reference_steps");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,7 +216,8 @@ static PetscErrorCode SetExact(const Problem *problem, PetscReal t, PetscBool bo
   PetscCall(DMDAVecGetArray(problem->dm, U, &u));
   for (PetscInt j = all.ys; j < all.ys + all.ym; j++)
     for (PetscInt i = all.xs; i < all.xs + all.xm; i++)
-      if ((i % n == 0 || j % n == 0) == boundary) u[j][i] = diffusion->exact(diffusion, t, (PetscReal)i / (PetscReal)n, (PetscReal)j / (PetscReal)n);
+      if ((i % n == 0 || j % n == 0) == boundary)
+        u[j][i] = diffusion->exact(diffusion, t, (PetscReal)i / (PetscReal)n, (PetscReal)j / (PetscReal)n);
   PetscCall(DMDAVecRestoreArray(problem->dm, U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -229,14 +237,17 @@ PetscErrorCode DiffusionCreate(Problem *problem, const Diffusion *defaults)
   problem->referenceSteps = 1000;
   PetscOptionsBegin(problem->comm, NULL, "Discretisation", NULL);
   PetscCall(PetscOptionsInt("-grid", "Intervals in each direction", NULL, diffusion->n, &diffusion->n, NULL));
-  PetscCall(PetscOptionsEList("-boundary_terms", "The part that has the diffusion's boundary terms", NULL, parts, 2, parts[part], &part, NULL));
-  PetscCall(PetscOptionsInt("-reference_steps", "Steps of the reference run; 0 for none", NULL, problem->referenceSteps, &problem->referenceSteps, NULL));
+  PetscCall(
+      PetscOptionsEList("-boundary_terms", "The part that has the diffusion's boundary terms", NULL, parts, 2, parts[part], &part, NULL));
+  PetscCall(PetscOptionsInt("-reference_steps", "Steps of the reference run; 0 for none", NULL, problem->referenceSteps,
+                            &problem->referenceSteps, NULL));
   PetscOptionsEnd();
   diffusion->boundaryInF = (PetscBool)part;
-  PetscCheck(diffusion->n >= 2 && diffusion->n <= MAX_GRID, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-grid must be from 2 to %d", MAX_GRID);
+  PetscCheck(diffusion->n >= 2 && diffusion->n <= MAX_GRID, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-grid must be from 2 to %d",
+             MAX_GRID);
   PetscCheck(problem->referenceSteps >= 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-reference_steps must not be negative");
-  PetscCall(DMDACreate2d(problem->comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, diffusion->n + 1, diffusion->n + 1, PETSC_DECIDE, PETSC_DECIDE, 1,
-                         1, NULL, NULL, &problem->dm));
+  PetscCall(DMDACreate2d(problem->comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, diffusion->n + 1, diffusion->n + 1,
+                         PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &problem->dm));
   PetscCall(DMSetUp(problem->dm));
   PetscCall(DMCreateGlobalVector(problem->dm, &problem->initial));
   PetscCall(SetExact(problem, 0, PETSC_FALSE, problem->initial));
@@ -246,8 +257,8 @@ PetscErrorCode DiffusionCreate(Problem *problem, const Diffusion *defaults)
 /* Writes stem.h5 and stem.xdmf. u gets its boundary values; error may be NULL. */
 PetscErrorCode DiffusionWrite(Problem *problem, PetscReal t, Vec u, Vec error, const char stem[])
 {
-  static const char *const names[] = {"solution", "error"};
-  const PetscInt           n       = ((Diffusion *)problem->data)->n;
+  static const char *const names[]  = {"solution", "error"};
+  const PetscInt           n        = ((Diffusion *)problem->data)->n;
   const Vec                fields[] = {u, error};
   PetscReal               *axis;
   Series                   series;

@@ -121,7 +121,8 @@ static void VanDerPol(PetscReal epsilon, PETSC_UNUSED PetscReal t, const PetscSc
 
 static void Robertson(PETSC_UNUSED PetscReal parameter, PETSC_UNUSED PetscReal t, const PetscScalar u[], Terms *terms)
 {
-  *terms = (Terms){.g = {1e4 * u[1] * u[2] - 0.04 * u[0], 0, 3e7 * u[1] * u[1]}, .J = {{-0.04, 1e4 * u[2], 1e4 * u[1]}, {0}, {0, 6e7 * u[1], 0}}};
+  *terms      = (Terms){.g = {1e4 * u[1] * u[2] - 0.04 * u[0], 0, 3e7 * u[1] * u[1]},
+                        .J = {{-0.04, 1e4 * u[2], 1e4 * u[1]}, {0}, {0, 6e7 * u[1], 0}}};
   terms->g[1] = -terms->g[0] - terms->g[2];
   for (PetscInt j = 0; j < 3; j++) terms->J[1][j] = -terms->J[0][j] - terms->J[2][j];
 }
@@ -136,18 +137,26 @@ static void Oregonator(PETSC_UNUSED PetscReal parameter, PETSC_UNUSED PetscReal 
 
 /* The final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13, relative. */
 static const Ode odes[] = {
-  {"circle", 2, 0, 4, Circle, CircleExact, {0}, {0}, {{0}}},
-  {"circle_mass", 2, 0, 4, CircleWithMass, CircleExact, {0}, {0}, {{2, 1}, {1, 3}}},
-  {"circle_dae", 3, 0, 4, CircleDAE, CircleDAEExact, {0}, {0}, {{1}, {0, 1}}},
-  {"prothero_robinson", 1, -1e5, 10, ProtheroRobinson, Sine, {0}, {0}, {{0}}},
-  {"varying_stiffness", 2, 0, 5, VaryingStiffness, TwoSines, {0}, {0}, {{0}}},
-  {"cubic", 1, -1e4, 5, Cubic, Sine, {0}, {0}, {{0}}},
-  {"van_der_pol_3", 2, 1e-3, 2, VanDerPol, NULL, {2, 0}, {1.76323454020344, -0.83568868167769}, {{0}}},
-  {"van_der_pol_6", 2, 1e-6, 2, VanDerPol, NULL, {2, 0}, {1.70616773217046, -0.89280970102482}, {{0}}},
-  /* On the slow manifold, up to before the first fast transition */
-  {"van_der_pol_slow", 2, 1e-6, 0.5, VanDerPol, NULL, {2, -2.0 / 3 + 10e-6 / 81 - 292e-12 / 2187}, {1.59676860758893, -1.03039169551724}, {{0}}},
-  {"robertson", 3, 0, 1000, Robertson, NULL, {1, 0, 0}, {0.336874530660716, 2.01370231826146e-6, 0.663123455636970}, {{0}}},
-  {"oregonator", 3, 0, 360, Oregonator, NULL, {1, 2, 3}, {1.00081487031852, 1228.1785215499, 132.05549428465}, {{0}}},
+    {"circle", 2, 0, 4, Circle, CircleExact, {0}, {0}, {{0}}},
+    {"circle_mass", 2, 0, 4, CircleWithMass, CircleExact, {0}, {0}, {{2, 1}, {1, 3}}},
+    {"circle_dae", 3, 0, 4, CircleDAE, CircleDAEExact, {0}, {0}, {{1}, {0, 1}}},
+    {"prothero_robinson", 1, -1e5, 10, ProtheroRobinson, Sine, {0}, {0}, {{0}}},
+    {"varying_stiffness", 2, 0, 5, VaryingStiffness, TwoSines, {0}, {0}, {{0}}},
+    {"cubic", 1, -1e4, 5, Cubic, Sine, {0}, {0}, {{0}}},
+    {"van_der_pol_3", 2, 1e-3, 2, VanDerPol, NULL, {2, 0}, {1.76323454020344, -0.83568868167769}, {{0}}},
+    {"van_der_pol_6", 2, 1e-6, 2, VanDerPol, NULL, {2, 0}, {1.70616773217046, -0.89280970102482}, {{0}}},
+    /* On the slow manifold, up to before the first fast transition */
+    {"van_der_pol_slow",
+     2,
+     1e-6,
+     0.5,
+     VanDerPol,
+     NULL,
+     {2, -2.0 / 3 + 10e-6 / 81 - 292e-12 / 2187},
+     {1.59676860758893, -1.03039169551724},
+     {{0}}},
+    {"robertson", 3, 0, 1000, Robertson, NULL, {1, 0, 0}, {0.336874530660716, 2.01370231826146e-6, 0.663123455636970}, {{0}}},
+    {"oregonator", 3, 0, 360, Oregonator, NULL, {1, 2, 3}, {1.00081487031852, 1228.1785215499, 132.05549428465}, {{0}}},
 };
 
 static PetscErrorCode Evaluate(const Ode *ode, PetscReal t, Vec U, Terms *terms)
@@ -206,7 +215,8 @@ static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UN
   PetscCall(Evaluate(ode, t, U, &terms));
   PetscCall(VecGetOwnershipRange(U, &first, NULL));
   for (PetscInt i = 0; i < ode->n; i++)
-    for (PetscInt j = 0; j < ode->n; j++) PetscCall(MatSetValue(P, first + i, first + j, shift * ode->mass[i][j] - terms.J[i][j], INSERT_VALUES));
+    for (PetscInt j = 0; j < ode->n; j++)
+      PetscCall(MatSetValue(P, first + i, first + j, shift * ode->mass[i][j] - terms.J[i][j], INSERT_VALUES));
   PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
   if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
@@ -222,7 +232,8 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(problem->comm, ode->n, ode->n, PETSC_DETERMINE, PETSC_DETERMINE, ode->n, NULL, 0, NULL, &J));
   PetscCall(IJacobian(ts, 0, problem->initial, NULL, 1, J, J, ode)); /* the pattern, for colouring */
-  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness) PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
+  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness)
+    PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, ode));
   PetscCall(TSSetIJacobian(ts, J, J, IJacobian, ode));
   PetscCall(MatDestroy(&J));
@@ -236,7 +247,8 @@ PetscErrorCode OdeExact(Problem *problem, PetscReal t, Vec U)
   PetscScalar *u;
 
   PetscFunctionBeginUser;
-  PetscCheck(ode->exact || t == 0 || t == ode->finalTime, problem->comm, PETSC_ERR_SUP, "The solution of %s is known only at its ends", ode->name);
+  PetscCheck(ode->exact || t == 0 || t == ode->finalTime, problem->comm, PETSC_ERR_SUP, "The solution of %s is known only at its ends",
+             ode->name);
   if (ode->exact) ode->exact(t, exact);
   else PetscCall(PetscArraycpy(exact, t == 0 ? ode->initial : ode->final, SIZE));
   PetscCall(VecGetArray(U, &u));
@@ -257,7 +269,8 @@ PetscErrorCode OdeCreate(Problem *problem, const char name[])
 
   PetscFunctionBeginUser;
   while (k < PETSC_STATIC_ARRAY_LENGTH(odes) && strcmp(odes[k].name, name) != 0) k++;
-  PetscCheck(k < PETSC_STATIC_ARRAY_LENGTH(odes), problem->comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown problem %s; see tutorials/problems", name);
+  PetscCheck(k < PETSC_STATIC_ARRAY_LENGTH(odes), problem->comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown problem %s; see tutorials/problems",
+             name);
   PetscCall(PetscNew(&ode));
   *ode = odes[k];
   for (PetscInt i = 0; i < ode->n && odes[k].mass[0][0] == 0; i++) ode->mass[i][i] = 1;

@@ -1,5 +1,5 @@
 #include "problem.h"
-#include <petsctime.h>
+#include <time.h>
 
 PetscErrorCode OptionsBegin(const char options[], PetscOptions *database)
 {
@@ -46,9 +46,9 @@ PetscErrorCode OptionsSetDefaults(const char options[])
 /* These types see only the RHS function, so they must be given f + g there. */
 PetscErrorCode OptionsAskForExplicitType(PetscBool *explicitType)
 {
-  static const char *const types[] = {TSEULER, TSRK, TSSSP, TSGLEE};
+  static const char *const types[]  = {TSEULER, TSRK, TSSSP, TSGLEE};
   char                     type[32] = TSIMEXGLM;
-  PetscInt index;
+  PetscInt                 index;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
@@ -119,6 +119,12 @@ const char *ProblemDirectSolver(const Problem *problem)
   return PetscDefined(HAVE_MUMPS) && size > 300000 ? "-pc_type lu -pc_factor_mat_solver_type mumps " : "-pc_type redundant ";
 }
 
+/* Processor seconds, which other programs on the machine disturb less than the wall clock. MPI waits by polling, so waiting counts. */
+PetscLogDouble ProblemClock(void)
+{
+  return (PetscLogDouble)clock() / CLOCKS_PER_SEC;
+}
+
 static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)
 {
   ++*(PetscInt *)count;
@@ -145,9 +151,9 @@ PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt ste
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESSetComputeInitialGuess(snes, CountSolve, &result->solves));
   PetscCallMPI(MPI_Barrier(problem->comm));
-  PetscCall(PetscTime(&begin));
+  begin = ProblemClock();
   PetscCall(TSSolve(ts, u));
-  PetscCall(PetscTime(&end));
+  end             = ProblemClock();
   result->seconds = (PetscReal)(end - begin);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &result->seconds, 1, MPIU_REAL, MPIU_MAX, problem->comm));
   PetscCall(TSGetConvergedReason(ts, &result->reason));

@@ -34,6 +34,7 @@ PetscErrorCode ProblemGetReference(Problem *problem, Vec *reference);
 PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result);
 PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result);
 PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result);
+PetscLogDouble ProblemClock(void);
 const char    *ProblemDirectSolver(const Problem *problem);
 
 /* Between these, `options` are the only options. */

@@ -79,12 +79,13 @@ static PetscErrorCode WriteXDMF(const Series *series)
   else PetscCall(PetscSNPrintf(shape, sizeof(shape), "%d %d %d", (int)sizes[2], (int)sizes[1], (int)sizes[0]));
   PetscCall(PetscSNPrintf(path, sizeof(path), "%s.xdmf", series->stem));
   PetscCall(PetscViewerASCIIOpen(PetscObjectComm((PetscObject)series->dm), path, &xml));
-  PetscCall(PetscViewerASCIIPrintf(xml, "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\">\n<Domain>\n<Grid GridType=\"Collection\" CollectionType=\"Temporal\">\n"));
+  PetscCall(PetscViewerASCIIPrintf(
+      xml, "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\">\n<Domain>\n<Grid GridType=\"Collection\" CollectionType=\"Temporal\">\n"));
   for (PetscInt frame = 0; frame < series->nframes; frame++) {
     PetscCall(PetscSNPrintf(group, sizeof(group), "/frame_%d", (int)frame));
     PetscCall(PetscViewerASCIIPrintf(xml, "<Grid GridType=\"Uniform\">\n<Time Value=\"%.12e\"/>\n", (double)series->times[frame]));
-    PetscCall(PetscViewerASCIIPrintf(xml, "<Topology TopologyType=\"%dDRectMesh\" Dimensions=\"%s\"/>\n<Geometry GeometryType=\"%s\">\n", (int)dim, shape,
-                                     dim == 2 ? "VXVY" : "VXVYVZ"));
+    PetscCall(PetscViewerASCIIPrintf(xml, "<Topology TopologyType=\"%dDRectMesh\" Dimensions=\"%s\"/>\n<Geometry GeometryType=\"%s\">\n",
+                                     (int)dim, shape, dim == 2 ? "VXVY" : "VXVYVZ"));
     for (PetscInt d = 0; d < PetscMin(dim, 3); d++) {
       PetscCall(PetscSNPrintf(length, sizeof(length), "%d", (int)sizes[d]));
       PetscCall(PetscViewerASCIIPrintf(xml, item, length, (int)sizeof(PetscReal), file, "", axisNames[d]));
@@ -102,7 +103,8 @@ static PetscErrorCode WriteXDMF(const Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SeriesOpen(DM dm, const char stem[], const PetscReal *const axes[], PetscInt nfields, const char *const names[], PetscReal resumeTime, Series *series)
+PetscErrorCode SeriesOpen(DM dm, const char stem[], const PetscReal *const axes[], PetscInt nfields, const char *const names[],
+                          PetscReal resumeTime, Series *series)
 {
   char      path[PETSC_MAX_PATH_LEN + 8];
   PetscBool exists;

@@ -15,6 +15,7 @@ typedef struct {
 } Series;
 
 /* If resumeTime is not negative, the frames up to that time in an existing file are kept. An empty stem writes nothing. */
-PetscErrorCode SeriesOpen(DM dm, const char stem[], const PetscReal *const axes[], PetscInt nfields, const char *const names[], PetscReal resumeTime, Series *series);
+PetscErrorCode SeriesOpen(DM dm, const char stem[], const PetscReal *const axes[], PetscInt nfields, const char *const names[],
+                          PetscReal resumeTime, Series *series);
 PetscErrorCode SeriesAppend(Series *series, PetscReal time, const Vec fields[]);
 PetscErrorCode SeriesClose(Series *series);

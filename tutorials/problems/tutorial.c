@@ -14,8 +14,8 @@ static PetscErrorCode Report(Problem *problem, TS ts, Vec u, PetscLogDouble seco
   PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetSNESIterations(ts, &iterations));
   PetscCall(TSGetSolveTime(ts, &problem->finalTime));
-  PetscCall(PetscPrintf(problem->comm, "%s reached t = %g in %" PetscInt_FMT " steps, %" PetscInt_FMT " Newton iterations, %.3f seconds\n", type,
-                        (double)problem->finalTime, steps, iterations, seconds));
+  PetscCall(PetscPrintf(problem->comm, "%s reached t = %g in %" PetscInt_FMT " steps, %" PetscInt_FMT " Newton iterations, %.3f seconds\n",
+                        type, (double)problem->finalTime, steps, iterations, seconds));
   if (problem->referenceSteps && problem->finalTime > 0) {
     PetscCall(ProblemGetReference(problem, &reference));
     PetscCall(VecDuplicate(u, &error));

@@ -112,8 +112,9 @@ PetscErrorCode InheritedSearch(const Problem *problem, PetscInt seed, PetscInt b
     GLMPolynomialSet(&system.tab, &polynomial);
     if (!(residual < SOLVED) || x[0] <= 0 || GLMRegionAngle(&polynomial) < PETSC_PI / 2) continue;
     for (PetscInt i = 0; i < system.n; i++) distance = PetscMax(distance, PetscAbsReal(x[i] - given[i]));
-    PetscCall(PetscPrintf(PETSC_COMM_SELF, "seed %d: %d of %d evaluations, residual %.1e, lambda %.15f, v_1 %.12f, distance from %s %.1e\n", (int)seed,
-                          (int)system.calls, (int)budget, (double)residual, (double)x[0], (double)x[1], problem->given.name, (double)distance));
+    PetscCall(PetscPrintf(PETSC_COMM_SELF, "seed %d: %d of %d evaluations, residual %.1e, lambda %.15f, v_1 %.12f, distance from %s %.1e\n",
+                          (int)seed, (int)system.calls, (int)budget, (double)residual, (double)x[0], (double)x[1], problem->given.name,
+                          (double)distance));
     if (1 / (1 + distance) <= *score) continue;
     *score = 1 / (1 + distance);
     *best  = system.tab;

@@ -25,7 +25,8 @@ static PetscErrorCode GetGiven(GLMTableau *tab)
   PetscCall(TSIMEXGLMGetType(ts, &name));
   PetscCall(TSIMEXGLMGetSizes(ts, &p, &s, &r));
   PetscCheck(p == s && r == s && s >= 2 && s <= DESIGN_MAX_STAGES, PETSC_COMM_WORLD, PETSC_ERR_SUP,
-             "The search is for DIMSIMs of 2 to %d stages, and %s is not one; give such a method with -ts_imexglm_type", DESIGN_MAX_STAGES, name);
+             "The search is for DIMSIMs of 2 to %d stages, and %s is not one; give such a method with -ts_imexglm_type", DESIGN_MAX_STAGES,
+             name);
   PetscCall(TSIMEXGLMGetCoefficients(ts, "c", c));
   PetscCall(TSIMEXGLMGetCoefficients(ts, "V", V));
   PetscCall(TSIMEXGLMGetCoefficients(ts, "A", A));
@@ -38,28 +39,40 @@ static PetscErrorCode GetGiven(GLMTableau *tab)
 static PetscErrorCode ReadOptions(Job *job)
 {
   static const char *const unknowns[] = {"explicit", "implicit", "both"}, *const objectives[] = {"area", "accuracy", "wave"};
-  Problem                 *problem = &job->problem;
-  PetscInt                 part = EXPLICIT, objective = DESIGN_AREA;
+  Problem *problem = &job->problem;
+  PetscInt part = EXPLICIT, objective = DESIGN_AREA;
 
   PetscFunctionBeginUser;
-  *job = (Job){.problem = {.radiiPerDecade = GLM_FINE_RADII, .maxGrowth = 200, .maxStiffRadius = 0.5}, .seed = 1, .searches = 1, .budget = 30000, .name = "designed"};
+  *job = (Job){.problem  = {.radiiPerDecade = GLM_FINE_RADII, .maxGrowth = 200, .maxStiffRadius = 0.5},
+               .seed     = 1,
+               .searches = 1,
+               .budget   = 30000,
+               .name     = "designed"};
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Method design", NULL);
-  PetscCall(PetscOptionsEList("-free", "The unknowns: A; the implicit part, by inherited stability; or all", NULL, unknowns, 3, unknowns[part], &part, NULL));
+  PetscCall(PetscOptionsEList("-free", "The unknowns: A; the implicit part, by inherited stability; or all", NULL, unknowns, 3,
+                              unknowns[part], &part, NULL));
   PetscCall(PetscOptionsEList("-objective", "What to maximise", NULL, objectives, 3, objectives[objective], &objective, NULL));
   PetscCall(PetscOptionsBool("-warm", "Start from the given method's coefficients", NULL, problem->warm, &problem->warm, NULL));
-  PetscCall(PetscOptionsBool("-superconvergent", "Cancel the error constants, for one more order", NULL, PETSC_FALSE, &problem->superconvergent, NULL));
+  PetscCall(PetscOptionsBool("-superconvergent", "Cancel the error constants, for one more order", NULL, PETSC_FALSE,
+                             &problem->superconvergent, NULL));
   PetscCall(PetscOptionsReal("-min_area", "Least area of the constrained region", NULL, problem->minArea, &problem->minArea, NULL));
-  PetscCall(PetscOptionsReal("-min_split", "Fraction of the stiff term that may be left in f", NULL, problem->minSplit, &problem->minSplit, NULL));
-  PetscCall(PetscOptionsReal("-min_lambda", "Least diagonal of Ahat, with -free both", NULL, problem->minLambda, &problem->minLambda, NULL));
+  PetscCall(PetscOptionsReal("-min_split", "Fraction of the stiff term that may be left in f", NULL, problem->minSplit, &problem->minSplit,
+                             NULL));
+  PetscCall(
+      PetscOptionsReal("-min_lambda", "Least diagonal of Ahat, with -free both", NULL, problem->minLambda, &problem->minLambda, NULL));
   PetscCall(PetscOptionsReal("-max_growth", "Largest stiff growth, likewise", NULL, problem->maxGrowth, &problem->maxGrowth, NULL));
-  PetscCall(PetscOptionsReal("-max_radius", "Largest spectral radius at infinity, likewise", NULL, problem->maxStiffRadius, &problem->maxStiffRadius, NULL));
-  PetscCall(PetscOptionsInt("-max_hold", "Longest hold after halving or doubling h, likewise; 0 for any", NULL, problem->maxHold, &problem->maxHold, NULL));
-  PetscCall(PetscOptionsInt("-radii", "Stiff radii a decade; the paper has 1", NULL, problem->radiiPerDecade, &problem->radiiPerDecade, NULL));
+  PetscCall(PetscOptionsReal("-max_radius", "Largest spectral radius at infinity, likewise", NULL, problem->maxStiffRadius,
+                             &problem->maxStiffRadius, NULL));
+  PetscCall(PetscOptionsInt("-max_hold", "Longest hold after halving or doubling h, likewise; 0 for any", NULL, problem->maxHold,
+                            &problem->maxHold, NULL));
+  PetscCall(
+      PetscOptionsInt("-radii", "Stiff radii a decade; the paper has 1", NULL, problem->radiiPerDecade, &problem->radiiPerDecade, NULL));
   PetscCall(PetscOptionsInt("-seed", "Seed of the first search", NULL, job->seed, &job->seed, NULL));
   PetscCall(PetscOptionsInt("-searches", "Independent searches, shared among the ranks", NULL, job->searches, &job->searches, NULL));
   PetscCall(PetscOptionsInt("-budget", "Evaluations for each search", NULL, job->budget, &job->budget, NULL));
   PetscCall(PetscOptionsString("-name", "Name of the new method", NULL, job->name, job->name, sizeof(job->name), NULL));
-  PetscCall(PetscOptionsString("-output", "File to write; NAME.options by default", NULL, job->output, job->output, sizeof(job->output), NULL));
+  PetscCall(
+      PetscOptionsString("-output", "File to write; NAME.options by default", NULL, job->output, job->output, sizeof(job->output), NULL));
   PetscOptionsEnd();
   job->unknowns         = (Unknowns)part;
   problem->objective    = (Objective)objective;
@@ -78,17 +91,23 @@ static PetscErrorCode CheckJob(const Job *job)
   PetscBool      found = PETSC_TRUE;
 
   PetscFunctionBeginUser;
-  PetscCheck(job->seed >= 0 && job->searches > 0 && job->budget > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "-searches and -budget must be positive, and -seed not negative");
+  PetscCheck(job->seed >= 0 && job->searches > 0 && job->budget > 0, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-searches and -budget must be positive, and -seed not negative");
   PetscCheck(problem->radiiPerDecade >= 1 && problem->radiiPerDecade <= 16, comm, PETSC_ERR_ARG_OUTOFRANGE, "-radii must be from 1 to 16");
-  PetscCheck(problem->maxHold >= 0 && problem->maxHold < GLM_HOLD_NEVER, comm, PETSC_ERR_ARG_OUTOFRANGE, "-max_hold must be from 0 to %d", GLM_HOLD_NEVER - 1);
-  PetscCheck(problem->minArea >= 0 && problem->minLambda >= 0 && problem->minSplit >= 0 && problem->maxGrowth > 1 && problem->maxStiffRadius > 0 && problem->maxStiffRadius <= 1, comm,
-             PETSC_ERR_ARG_OUTOFRANGE, "The -min_ limits must not be negative, -max_growth must exceed 1, and -max_radius lie in (0, 1]");
-  PetscCheck(!problem->superconvergent || job->unknowns == BOTH, comm, PETSC_ERR_ARG_INCOMP, "-superconvergent changes both parts; add -free both");
+  PetscCheck(problem->maxHold >= 0 && problem->maxHold < GLM_HOLD_NEVER, comm, PETSC_ERR_ARG_OUTOFRANGE, "-max_hold must be from 0 to %d",
+             GLM_HOLD_NEVER - 1);
+  PetscCheck(problem->minArea >= 0 && problem->minLambda >= 0 && problem->minSplit >= 0 && problem->maxGrowth > 1 &&
+                 problem->maxStiffRadius > 0 && problem->maxStiffRadius <= 1,
+             comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The -min_ limits must not be negative, -max_growth must exceed 1, and -max_radius lie in (0, 1]");
+  PetscCheck(!problem->superconvergent || job->unknowns == BOTH, comm, PETSC_ERR_ARG_INCOMP,
+             "-superconvergent changes both parts; add -free both");
   PetscCheck(job->name[0] && strlen(job->name) < GLM_NAME_LENGTH && !strpbrk(job->name, " \t#\"'"), comm, PETSC_ERR_ARG_WRONG,
              "-name needs 1 to %d characters, without spaces, quotes or #", GLM_NAME_LENGTH - 1);
   for (PetscInt i = 0; found; i++) {
     PetscCall(GLMBuiltinGet(i, &builtin, &found));
-    PetscCheck(!found || strcmp(builtin.name, job->name) != 0, comm, PETSC_ERR_ARG_WRONG, "%s is a built-in method; choose another -name", job->name);
+    PetscCheck(!found || strcmp(builtin.name, job->name) != 0, comm, PETSC_ERR_ARG_WRONG, "%s is a built-in method; choose another -name",
+               job->name);
   }
   PetscCall(ToolCheckWritable(job->output));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -144,7 +163,8 @@ int main(int argc, char **argv)
     }
     PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
     if (!rank) PetscCall(MethodFileWrite(job.output, command, &best));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Wrote %s with score %.4f; see imexglm-stability -options_file %s\n", job.output, (double)score, job.output));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Wrote %s with score %.4f; see imexglm-stability -options_file %s\n", job.output, (double)score,
+                          job.output));
   }
   PetscCall(PetscFinalize());
   return 0;

@@ -45,7 +45,7 @@ PetscErrorCode ModelSetUp(const Problem *problem, Model *model)
 /* A small region, and the given method's coefficients if the start is warm; a cold one takes the middle of every range. */
 void ModelStart(const Model *model, double x[])
 {
-  const GLMTableau *tab = &model->problem->given;
+  const GLMTableau *tab  = &model->problem->given;
   double           *next = x;
 
   for (PetscInt i = 0; i < model->n; i++) x[i] = i < model->ncoefficients ? (model->lower[i] + model->upper[i]) / 2 : 0.3;
@@ -106,8 +106,8 @@ static PetscErrorCode Decode(const Problem *problem, const double x[], GLMTablea
 /* The eigenvalues of M(w, what), by the Durand-Kerner iteration from this sample point's previous roots. */
 static const PetscComplex *Roots(Model *model, PetscComplex w, PetscComplex what)
 {
-  const PetscInt r     = model->tab.r;
-  PetscComplex  *roots = model->roots[model->npoints++], a[GLM_MAX + 1];
+  const PetscInt r      = model->tab.r;
+  PetscComplex  *roots  = model->roots[model->npoints++], a[GLM_MAX + 1];
   double         change = 1, largest = 0;
 
   GLMPolynomialEvaluate(&model->polynomial, w, what, a);
@@ -184,8 +184,9 @@ static double RequirePolygon(Model *model, const double radii[])
 /* Slow waves in f, undamped or upwinded, up to |w| = reach, beside damping of any strength or much faster waves in g. */
 static void RequireWaves(Model *model, double reach)
 {
-  const PetscComplex outline[] = {PetscCMPLX(0, 0.25), PetscCMPLX(0, 0.5),    PetscCMPLX(0, 0.7),   PetscCMPLX(0, 0.85),
-                                  PetscCMPLX(0, 1),    PetscCMPLX(-0.38, 0.92), PetscCMPLX(-0.71, 0.71), PetscCMPLX(-0.92, 0.38), -1};
+  const PetscComplex outline[] = {PetscCMPLX(0, 0.25),     PetscCMPLX(0, 0.5),      PetscCMPLX(0, 0.7),
+                                  PetscCMPLX(0, 0.85),     PetscCMPLX(0, 1),        PetscCMPLX(-0.38, 0.92),
+                                  PetscCMPLX(-0.71, 0.71), PetscCMPLX(-0.92, 0.38), -1};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(outline); k++) {
     const PetscComplex w    = reach * outline[k];
@@ -207,7 +208,8 @@ static void RequireSplit(Model *model)
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sizes); k++)
     for (PetscInt phase = 0; phase < 6; phase++)
-      RequirePoint(model, GLMPolar(model->problem->minSplit * sizes[k], (double)phase * PETSC_PI / 3 + PETSC_PI / 2), PetscCMPLX(0, sizes[k]), 2, 0);
+      RequirePoint(model, GLMPolar(model->problem->minSplit * sizes[k], (double)phase * PETSC_PI / 3 + PETSC_PI / 2),
+                   PetscCMPLX(0, sizes[k]), 2, 0);
 }
 
 static PetscErrorCode RequireImplicit(Model *model)
@@ -261,7 +263,7 @@ PetscErrorCode ModelEvaluate(Model *model, const double x[])
   GLMPolynomialSet(&model->tab, &model->polynomial);
   model->m = model->npoints = 0;
   for (PetscInt i = 0; i < model->n; i++) Require(model, fmax(model->lower[i] - x[i], x[i] - model->upper[i]));
-  area                      = RequirePolygon(model, radii);
+  area = RequirePolygon(model, radii);
   if (problem->freeImplicit) PetscCall(RequireImplicit(model));
   if (problem->minSplit > 0) RequireSplit(model);
   if (problem->minArea > 0) Require(model, log(problem->minArea / area) / 2);

@@ -2,25 +2,25 @@
 #include "design.h"
 #include <nlopt.h>
 
-#define PENALTY         10.0 /* on the worst violation; above the sum of the multipliers, so the penalty is exact */
-#define FEASIBLE 2e-5
-#define HOPELESS        0.05 /* a search that ends a round this far from feasible is given up */
-#define BINDING         0.5 /* a constraint this close to its limit shapes the basis */
-#define DIFFERENCE_STEP 1e-6
-#define GLOBAL_CALLS    100 /* a round's evaluations per unknown, for each optimiser */
-#define LOCAL_CALLS     700
+#define PENALTY            10.0 /* on the worst violation; above the sum of the multipliers, so the penalty is exact */
+#define FEASIBLE           2e-5
+#define HOPELESS           0.05 /* a search that ends a round this far from feasible is given up */
+#define BINDING            0.5  /* a constraint this close to its limit shapes the basis */
+#define DIFFERENCE_STEP    1e-6
+#define GLOBAL_CALLS       100 /* a round's evaluations per unknown, for each optimiser */
+#define LOCAL_CALLS        700
 #define QUASI_NEWTON_CALLS 40 /* per unknown, before the basis is renewed */
-#define IDLE_ROUNDS     4 /* as in the paper, stop when neither optimiser gains any more */
+#define IDLE_ROUNDS        4  /* as in the paper, stop when neither optimiser gains any more */
 
 typedef struct {
   Model          model;
   PetscErrorCode error; /* NLopt's callbacks cannot return one */
   PetscInt       seed, calls, limit, budget;
   nlopt_opt      optimiser;
-  double         weight; /* of the objective */
+  double         weight;                                               /* of the objective */
   double         best[DESIGN_MAX_VARIABLES], bestMerit, bestViolation; /* of this round */
   double         origin[DESIGN_MAX_VARIABLES], basis[DESIGN_MAX_VARIABLES][DESIGN_MAX_VARIABLES];
-  double         point[DESIGN_MAX_VARIABLES];                          /* where the model was last linearised */
+  double         point[DESIGN_MAX_VARIABLES]; /* where the model was last linearised */
   PetscBool      linearised;
   double         values[DESIGN_MAX_CONSTRAINTS + 1], slopes[DESIGN_MAX_CONSTRAINTS + 1][DESIGN_MAX_VARIABLES]; /* row 0: objective */
 } Searcher;
@@ -100,7 +100,7 @@ static void Linearise(Searcher *searcher, const double z[], PetscBool slopes)
 */
 static void Precondition(Searcher *searcher)
 {
-  const PetscInt n = searcher->model.n;
+  const PetscInt n                          = searcher->model.n;
   const double   zero[DESIGN_MAX_VARIABLES] = {0};
   double(*slopes)[DESIGN_MAX_VARIABLES] = searcher->slopes, (*basis)[DESIGN_MAX_VARIABLES] = searcher->basis;
 
@@ -163,7 +163,8 @@ static PetscErrorCode Run(Searcher *searcher, nlopt_opt optimiser, const double 
   nlopt_destroy(optimiser);
   searcher->optimiser = NULL;
   PetscCall(searcher->error);
-  PetscCheck(result != NLOPT_INVALID_ARGS && result != NLOPT_OUT_OF_MEMORY, PETSC_COMM_SELF, PETSC_ERR_LIB, "NLopt failed with code %d", result);
+  PetscCheck(result != NLOPT_INVALID_ARGS && result != NLOPT_OUT_OF_MEMORY, PETSC_COMM_SELF, PETSC_ERR_LIB, "NLopt failed with code %d",
+             result);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,8 +227,9 @@ static PetscErrorCode SearchLocally(Searcher *searcher)
 static PetscErrorCode Report(const Searcher *searcher, const char phase[], PetscInt number, PetscReal score)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscPrintf(PETSC_COMM_SELF, "seed %d %s %d: %d of %d evaluations, merit %.4f, violation %.1e, best score %.4f\n", (int)searcher->seed, phase,
-                        (int)number, (int)searcher->calls, (int)searcher->budget, searcher->bestMerit, searcher->bestViolation, (double)score));
+  PetscCall(PetscPrintf(PETSC_COMM_SELF, "seed %d %s %d: %d of %d evaluations, merit %.4f, violation %.1e, best score %.4f\n",
+                        (int)searcher->seed, phase, (int)number, (int)searcher->calls, (int)searcher->budget, searcher->bestMerit,
+                        searcher->bestViolation, (double)score));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

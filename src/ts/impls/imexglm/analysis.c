@@ -136,7 +136,8 @@ PetscErrorCode TSIMEXGLMComputeProperty(TS ts, TSIMEXGLMProperty property, Petsc
   else if (property == TS_IMEXGLM_REACH_EXPLICIT) *value = GLMRegionImaginaryReach(&polynomial, none);
   else if (property == TS_IMEXGLM_REACH_CONSTRAINED) *value = GLMRegionImaginaryReach(&polynomial, halfPlane);
   else {
-    PetscCheck(property == TS_IMEXGLM_HOLD, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown property %d; use a TSIMEXGLMProperty", (int)property);
+    PetscCheck(property == TS_IMEXGLM_HOLD, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown property %d; use a TSIMEXGLMProperty",
+               (int)property);
     PetscCall(GLMHold(&glm->tab, 2, &hold));
     *value = hold < GLM_HOLD_NEVER ? (PetscReal)hold : PETSC_INFINITY;
   }
@@ -168,8 +169,8 @@ PetscErrorCode TSIMEXGLMComputeProperty(TS ts, TSIMEXGLMProperty property, Petsc
 
 .seealso: `TSIMEXGLMComputeSpectralRadius()`, `TSIMEXGLMComputeProperty()`
 @*/
-PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal alpha, PetscInt radiiPerDecade, PetscInt n, PetscReal x[], PetscReal y[],
-                                      PetscReal *area)
+PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal alpha, PetscInt radiiPerDecade, PetscInt n, PetscReal x[],
+                                      PetscReal y[], PetscReal *area)
 {
   TS_IMEXGLM   *glm;
   GLMPolynomial polynomial;
@@ -178,8 +179,8 @@ PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal a
 
   PetscFunctionBegin;
   PetscCall(GLMRequire(ts, &glm));
-  PetscCheck(n >= 2 && n <= MAX_BOUNDARY_POINTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A boundary has 2 to %d points, not %" PetscInt_FMT,
-             MAX_BOUNDARY_POINTS, n);
+  PetscCheck(n >= 2 && n <= MAX_BOUNDARY_POINTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "A boundary has 2 to %d points, not %" PetscInt_FMT, MAX_BOUNDARY_POINTS, n);
   if (region == TS_IMEXGLM_REGION_CONSTRAINED) {
     grid = (GLMStiffGrid){alpha, radiiPerDecade == PETSC_DEFAULT ? GLM_FINE_RADII : radiiPerDecade, GLM_GRID_ANGLES};
     PetscCheck(alpha >= 0 && alpha <= PETSC_PI / 2 * (1 + PETSC_SMALL), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,

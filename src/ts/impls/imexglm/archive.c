@@ -15,7 +15,8 @@ PetscErrorCode GLMArchiveCheckSupport(PETSC_UNUSED MPI_Comm comm)
 {
   PetscFunctionBegin;
 #if defined(NO_HDF5)
-  SETERRQ(comm, PETSC_ERR_SUP_SYS, "Checkpoints need HDF5, and TSIMEXGLM was built without it; build it against a PETSc configured with --with-hdf5");
+  SETERRQ(comm, PETSC_ERR_SUP_SYS,
+          "Checkpoints need HDF5, and TSIMEXGLM was built without it; build it against a PETSc configured with --with-hdf5");
 #else
   PetscFunctionReturn(PETSC_SUCCESS);
 #endif
@@ -47,7 +48,8 @@ static PetscErrorCode Attribute(GLMArchive *archive, const char name[], PETSC_UN
   else {
     WITH_HDF5(archive->comm, PetscViewerHDF5HasAttribute(archive->viewer, "/", name, &found));
     PetscCheck(found, archive->comm, PETSC_ERR_FILE_UNEXPECTED,
-               "%s is not a TSIMEXGLM checkpoint, or is damaged: it has no attribute '%s'. Give a file written by -ts_imexglm_checkpoint", archive->path, name);
+               "%s is not a TSIMEXGLM checkpoint, or is damaged: it has no attribute '%s'. Give a file written by -ts_imexglm_checkpoint",
+               archive->path, name);
     WITH_HDF5(archive->comm, PetscViewerHDF5ReadAttribute(archive->viewer, "/", name, type, NULL, value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +121,8 @@ static PetscErrorCode MixVector(GLMArchive *archive)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(archive->plain, &first, &end));
   PetscCall(VecGetArrayRead(archive->plain, &entries));
-  for (PetscInt i = first; i < end; i++) sum += Mix(Mix((uint64_t)i, Bits(PetscRealPart(entries[i - first]))), Bits(PetscImaginaryPart(entries[i - first])));
+  for (PetscInt i = first; i < end; i++)
+    sum += Mix(Mix((uint64_t)i, Bits(PetscRealPart(entries[i - first]))), Bits(PetscImaginaryPart(entries[i - first])));
   PetscCall(VecRestoreArrayRead(archive->plain, &entries));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_UINT64_T, MPI_SUM, archive->comm));
   archive->checksum = Mix(archive->checksum, sum);
@@ -169,7 +172,8 @@ static PetscErrorCode Transcribe(GLMArchive *archive, GLMArchiveContents *conten
 }
 
 /* Opens, transcribes and closes; it closes after a refusal too, so that the program can go on. */
-static PetscErrorCode Pass(GLMArchiveMode mode, const char path[], DM dm, Vec like, GLMPool *pool, GLMArchiveContents *contents, void *context)
+static PetscErrorCode Pass(GLMArchiveMode mode, const char path[], DM dm, Vec like, GLMPool *pool, GLMArchiveContents *contents,
+                           void *context)
 {
   GLMArchive     archive = {.mode = mode, .comm = PetscObjectComm((PetscObject)like), .path = path, .pool = pool};
   PetscErrorCode error;
@@ -178,7 +182,8 @@ static PetscErrorCode Pass(GLMArchiveMode mode, const char path[], DM dm, Vec li
 
   PetscFunctionBegin;
   if (mode != GLM_ARCHIVE_WRITE) PetscCall(GLMFileCheckWhole(archive.comm, path));
-  WITH_HDF5(archive.comm, PetscViewerHDF5Open(archive.comm, path, mode == GLM_ARCHIVE_WRITE ? FILE_MODE_WRITE : FILE_MODE_READ, &archive.viewer));
+  WITH_HDF5(archive.comm,
+            PetscViewerHDF5Open(archive.comm, path, mode == GLM_ARCHIVE_WRITE ? FILE_MODE_WRITE : FILE_MODE_READ, &archive.viewer));
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
   if (grid) {
     archive.da = dm;

@@ -64,8 +64,9 @@ PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[])
   PetscCall(GLMRequire(ts, &glm));
   PetscCall(CheckName(ts, file));
   PetscCall(TSSetUp(ts));
-  PetscCheck(!glm->stage.Ydot && !glm->pending && (glm->record.time != PETSC_MIN_REAL || !GLMHistorySolution(&glm->history)), PetscObjectComm((PetscObject)ts),
-             PETSC_ERR_ORDER, "A checkpoint cannot be written during a step; write it from a monitor or after TSStep()");
+  PetscCheck(!glm->stage.Ydot && !glm->pending && (glm->record.time != PETSC_MIN_REAL || !GLMHistorySolution(&glm->history)),
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
+             "A checkpoint cannot be written during a step; write it from a monitor or after TSStep()");
   PetscCall(GLMRecordIsStale(ts, &snapshot.stale));
   if (snapshot.stale) PetscCall(GLMRecordFindParts(ts));
   snapshot.glm      = *glm;
@@ -89,8 +90,8 @@ static PetscErrorCode ReadSnapshot(TS ts, const char file[], GLMSnapshot *snapsh
   PetscCall(GLMArchiveRead(file, ts->dm, &read->pool, GLMSnapshotContents, snapshot));
   PetscCall(GLMTableauVerify(comm, &read->tab));
   PetscCheck(!glm->methodChosen || GLMTableauEqual(&glm->tab, &read->tab), comm, PETSC_ERR_ARG_INCOMP,
-             "The checkpoint %s was written by the method %s, but this run asks for %s. Choose no method, and the file's is used", file, read->tab.name,
-             glm->tab.name);
+             "The checkpoint %s was written by the method %s, but this run asks for %s. Choose no method, and the file's is used", file,
+             read->tab.name, glm->tab.name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,9 +195,11 @@ static PetscErrorCode FinishRestart(TS ts)
            ts->steps != checkpoint->lastStep || ts->time_step != checkpoint->restartStep;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &undone, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
   if (undone) PetscCall(Read(ts, checkpoint->restart));
-  PetscCheck(ts->ptime < ts->max_time || (ts->reason && (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? ts->ptime : ts->ptime_prev) <= ts->max_time),
-             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP, "The checkpoint %s is at time %g, not before the final time %g; raise -ts_max_time",
-             checkpoint->restart, (double)ts->ptime, (double)ts->max_time);
+  PetscCheck(ts->ptime < ts->max_time ||
+                 (ts->reason && (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? ts->ptime : ts->ptime_prev) <= ts->max_time),
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
+             "The checkpoint %s is at time %g, not before the final time %g; raise -ts_max_time", checkpoint->restart, (double)ts->ptime,
+             (double)ts->max_time);
   if (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && !ts->reason) ts->time_step = PetscMin(ts->time_step, ts->max_time - ts->ptime);
   checkpoint->restart[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -210,7 +213,8 @@ static PetscErrorCode WriteIfDue(TS ts)
   PetscFunctionBegin;
   PetscCall(FinishRestart(ts));
   checkpoint->lastStep = PetscMin(checkpoint->lastStep, ts->steps + (ts->steprollback ? 1 : 0));
-  if (!checkpoint->file[0] || ts->reason < 0 || ts->steprollback || GLMEventIsStepping(ts) || ts->steps == checkpoint->lastStep) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!checkpoint->file[0] || ts->reason < 0 || ts->steprollback || GLMEventIsStepping(ts) || ts->steps == checkpoint->lastStep)
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (!ts->reason && ts->steps / checkpoint->interval == checkpoint->lastStep / checkpoint->interval) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSIMEXGLMWriteCheckpoint(ts, checkpoint->file));
   checkpoint->lastStep = ts->steps;
@@ -278,7 +282,8 @@ PetscErrorCode TSIMEXGLMSetCheckpoint(TS ts, const char file[], PetscInt interva
   if (file) {
     PetscCall(CheckName(ts, file));
     PetscCheck(interval > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-               "The checkpoint interval (-ts_imexglm_checkpoint_interval) is %" PetscInt_FMT " but must be a positive number of steps", interval);
+               "The checkpoint interval (-ts_imexglm_checkpoint_interval) is %" PetscInt_FMT " but must be a positive number of steps",
+               interval);
     PetscCall(PetscSNPrintf(temporary, sizeof(temporary), "%s.tmp", file));
     PetscCall(GLMFileReserve(PetscObjectComm((PetscObject)ts), temporary, 1)); /* a bad folder should not wait for the first checkpoint */
     glm->checkpoint.interval = interval;

@@ -14,7 +14,7 @@
 
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
-  #define GLM_HAVE_RESIZE 0
+  #define GLM_HAVE_RESIZE                       0
 #else
   #define GLM_HAVE_RESIZE 1
 #endif

@@ -5,15 +5,16 @@
 */
 #include "imexglmimpl.h"
 
-#define MARGIN          0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
-#define MIN_GROWTH      1.25 /* a smaller gain does not pay for a hold and a factorisation */
-#define RESTART_GROWTH  8.0  /* a larger one is reached sooner by restarting than by rescaling and holding */
-#define UNWATCHED_GROWTH 2.0 /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
-#define MAX_OCTAVES_OF_NOISE 7
-#define PEAK_FADING     0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
-#define START_SHRINKING 1e-2 /* a rejected start costs many solves, so its retry may be this much shorter */
-#define RESCALED_TRIES  3    /* after this many rejections the history itself is in doubt */
-#define MIN_CONSTANT    0.01 /* with a smaller error constant, loose tolerances would allow steps beyond the asymptotic range */
+#define MARGIN               0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
+#define MIN_GROWTH           1.25 /* a smaller gain does not pay for a hold and a factorisation */
+#define RESTART_GROWTH       8.0  /* a larger one is reached sooner by restarting than by rescaling and holding */
+#define UNWATCHED_GROWTH     2.0  /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
+#define MAX_OCTAVES_OF_NOISE 7    /* of ratio^p */
+#define PEAK_FADING          0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
+#define START_SHRINKING      1e-2 /* a rejected start costs many solves, so its retry may be this much shorter */
+#define RESCALED_TRIES       3    /* after this many rejections the history itself is in doubt */
+#define MAX_FORCED           3    /* steps that a jump may need at the floor; a singularity needs ever more */
+#define MIN_CONSTANT         0.01 /* with a smaller error constant, loose tolerances would allow steps beyond the asymptotic range */
 
 void GLMControlSetUp(TS_IMEXGLM *glm)
 {
@@ -92,13 +93,14 @@ PetscErrorCode GLMControlBeginStep(TS ts)
   PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g but must be positive and finite; set it with -ts_dt or TSSetTimeStep()", (double)ts->time_step);
   PetscCheck(!PetscIsInfOrNanReal(ts->ptime) && !PetscIsNanReal(ts->max_time), comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "The time is %g and the final time %g; set numbers with -ts_init_time and -ts_max_time", (double)ts->ptime, (double)ts->max_time);
+             "The time is %g and the final time %g; set numbers with -ts_init_time and -ts_max_time", (double)ts->ptime,
+             (double)ts->max_time);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
   control->adaptive = (PetscBool)!prescribed;
   if (prescribed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((ts->vatol || ts->atol >= 0) && (ts->vrtol || ts->rtol >= 0) && (ts->vatol || ts->vrtol || ts->atol + ts->rtol > 0), comm,
-             PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive", (double)ts->atol,
-             (double)ts->rtol);
+             PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive",
+             (double)ts->atol, (double)ts->rtol);
   if (!GLMEventIsStepping(ts) && ts->time_step < GLMControlFloor(ts))
     ts->time_step = PetscMax(ts->time_step, PetscMin(GLMControlFloor(ts), Target(ts, ts->ptime, 0) - ts->ptime));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,9 +115,10 @@ PetscErrorCode GLMControlPlan(TS ts, PetscInt rejections, PetscReal *h, GLMPace 
   PetscInt       hold;
 
   PetscFunctionBegin;
-  *h       = ts->time_step;
-  *pace    = (GLMPace){.h = *h};
-  *restart = (PetscBool)(glm->history.scale == 0 || last->h == 0 || last->layers || rejections >= RESCALED_TRIES);
+  *h    = ts->time_step;
+  *pace = (GLMPace){.h = *h, .forced = *h < 1e3 * GLMControlFloor(ts) ? last->forced : 0};
+  *restart =
+      (PetscBool)(glm->history.scale == 0 || *h <= GLMControlFloor(ts) || last->h == 0 || last->layers || rejections >= RESCALED_TRIES);
   if (*restart) PetscFunctionReturn(PETSC_SUCCESS);
 
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
@@ -133,7 +136,8 @@ PetscErrorCode GLMControlPlan(TS ts, PetscInt rejections, PetscReal *h, GLMPace 
   if (!glm->control.adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
   PetscCall(Hold(glm, ratio, &hold));
   /* One early shortening is left to error control, which would see its harm. */
-  *restart = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio || (last->hold && (!glm->control.adaptive || ratio > 1 || last->strained)));
+  *restart = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio ||
+                         (last->hold && (!glm->control.adaptive || ratio > 1 || last->strained)));
   if (*restart) PetscFunctionReturn(PETSC_SUCCESS);
   pace->hold     = hold - 1;
   pace->strained = (PetscBool)(last->hold > 0);
@@ -152,7 +156,8 @@ PetscErrorCode GLMControlNorm(TS ts, GLMSum *sum, NormType type, PetscReal *norm
   PetscFunctionBegin;
   PetscCall(GLMSumStore(sum, error));
   PetscCall(VecNorm(error, NORM_2, norm));
-  if (*norm < PetscPowReal(PETSC_MAX_REAL, 0.25)) PetscCall(TSErrorWeightedENorm(ts, error, u, GLMHistorySolution(&glm->history), type, norm, &absolute, &relative));
+  if (*norm < PetscPowReal(PETSC_MAX_REAL, 0.25))
+    PetscCall(TSErrorWeightedENorm(ts, error, u, GLMHistorySolution(&glm->history), type, norm, &absolute, &relative));
   else *norm = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,10 +176,11 @@ PetscErrorCode GLMControlEstimate(TS ts, NormType type, PetscReal *wlte)
 /* The ratio to follow an accepted step with, given the adaptor's. */
 static PetscErrorCode AcceptedRatio(TS ts, PetscReal proposed, PetscReal *ratio)
 {
-  TS_IMEXGLM     *glm  = (TS_IMEXGLM *)ts->data;
-  const GLMPace  *pace = &glm->control.pace;
-  const PetscReal p = (PetscReal)glm->tab.p, ideal = MARGIN * ts->adapt->safety * PetscPowReal(PetscMax(pace->peak, PETSC_MACHINE_EPSILON), -1 / p);
-  PetscReal       maxRatio;
+  TS_IMEXGLM     *glm   = (TS_IMEXGLM *)ts->data;
+  const GLMPace  *pace  = &glm->control.pace;
+  const PetscReal p     = (PetscReal)glm->tab.p,
+                  ideal = MARGIN * ts->adapt->safety * PetscPowReal(PetscMax(pace->peak, PETSC_MACHINE_EPSILON), -1 / p);
+  PetscReal maxRatio;
 
   PetscFunctionBegin;
   *ratio = 1;
@@ -203,7 +209,8 @@ static PetscErrorCode Choose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme
   if (*accept) PetscCall(AcceptedRatio(ts, *next / h, &ratio));
   else {
     ratio = MARGIN * PetscMin(*next / h, 1);
-    if (glm->history.kind == GLM_STEP_START) ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(*wlte, -1 / (PetscReal)glm->tab.p)));
+    if (glm->history.kind == GLM_STEP_START)
+      ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(*wlte, -1 / (PetscReal)glm->tab.p)));
   }
   *next = PetscMin(ratio * h, adapt->dt_max);
 
@@ -222,17 +229,25 @@ static PetscErrorCode Choose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme
 /* Asks the adaptor about the step on top of the history. If it is accepted, `pace` becomes the current one. */
 PetscErrorCode GLMControlChoose(TS ts, GLMPace *pace, PetscReal *next, PetscBool *accept)
 {
-  TS_IMEXGLM    *glm     = (TS_IMEXGLM *)ts->data;
-  GLMControl    *control = &glm->control;
-  TSAdapt        adapt   = ts->adapt;
-  PetscErrorCode error;
+  TS_IMEXGLM     *glm     = (TS_IMEXGLM *)ts->data;
+  GLMControl     *control = &glm->control;
+  TSAdapt         adapt   = ts->adapt;
+  const PetscBool lenient = adapt->always_accept;
+  PetscErrorCode  error;
 
   PetscFunctionBegin;
   /* PETSc accepts the step after an event unseen, though it is a new first step. */
-  if (control->wlte > 1 && GLMEventIsStepping(ts) && !ts->event->iterctr && !adapt->always_accept && ts->time_step > adapt->dt_min) {
+  if (control->wlte > 1 && GLMEventIsStepping(ts) && !ts->event->iterctr && !adapt->always_accept &&
+      ts->time_step > PetscMax(adapt->dt_min, GLMControlFloor(ts))) {
     *accept = PETSC_FALSE;
     *next   = ts->time_step * PetscMax(START_SHRINKING, PetscPowReal(control->wlte, -1 / (PetscReal)glm->tab.p) / 2);
     PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
+  if (control->wlte > 1 && ts->time_step <= GLMControlFloor(ts) && pace->forced < MAX_FORCED) {
+    adapt->always_accept = PETSC_TRUE;
+    pace->forced++;
+    pace->layers = 1;
   }
   pace->error     = PetscMax(control->wlte, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
@@ -242,10 +257,11 @@ PetscErrorCode GLMControlChoose(TS ts, GLMPace *pace, PetscReal *next, PetscBool
   PetscCall(TSAdaptCandidateAdd(adapt, glm->tab.name, glm->tab.p, glm->tab.p, 1, (PetscReal)glm->tab.s, PETSC_TRUE));
   control->choose = adapt->ops->choose;
   if (control->adaptive) adapt->ops->choose = Choose;
-  glm->pending       = PETSC_TRUE;
-  error              = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
-  glm->pending       = PETSC_FALSE;
-  adapt->ops->choose = control->choose;
+  glm->pending         = PETSC_TRUE;
+  error                = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
+  glm->pending         = PETSC_FALSE;
+  adapt->ops->choose   = control->choose;
+  adapt->always_accept = lenient;
   PetscCall(error);
   if (!*accept) control->pace = control->before;
   PetscFunctionReturn(PETSC_SUCCESS);

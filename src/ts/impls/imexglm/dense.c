@@ -65,7 +65,8 @@ PetscErrorCode GLMDominantEigenvalue(PetscInt n, GLMComplexMatrix M, PetscComple
 
   PetscFunctionBegin;
   PetscCall(LargestEigenvalue(n, M, &z));
-  *eigenvalue = GLMAbs2(GLMShiftedSolve(n, M, z, NULL)) <= GLMAbs2(GLMShiftedSolve(n, M, PetscConjComplex(z), NULL)) ? z : PetscConjComplex(z);
+  *eigenvalue =
+      GLMAbs2(GLMShiftedSolve(n, M, z, NULL)) <= GLMAbs2(GLMShiftedSolve(n, M, PetscConjComplex(z), NULL)) ? z : PetscConjComplex(z);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

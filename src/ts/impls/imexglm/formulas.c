@@ -26,13 +26,14 @@ void GLMAddExtrapolation(const GLMHistory *history, PetscInt part, PetscInt stag
   for (PetscInt j = 0; j < n; j++) nodes[j] = candidates[chosen[j]];
   GLMLagrange(n, nodes, c[stage], basis);
   for (PetscInt j = 0; j < n; j++)
-    GLMSumAdd(sum, weight * basis[0][j], chosen[j] < stage ? history->slope[stage - 1 - chosen[j]][part] : history->samples[chosen[j] - stage].slope[part]);
+    GLMSumAdd(sum, weight * basis[0][j],
+              chosen[j] < stage ? history->slope[stage - 1 - chosen[j]][part] : history->samples[chosen[j] - stage].slope[part]);
 }
 
 static void AddStagesInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum)
 {
-  const GLMTableau *tab  = history->tab;
-  const PetscInt    nnew = tab->s + 2;
+  const GLMTableau *tab                                     = history->tab;
+  const PetscInt    nnew                                    = tab->s + 2;
   PetscReal         candidates[GLM_MAX + 2 + GLM_MAX_NODES] = {1, 0}, nodes[GLM_MAX_NODES], basis[GLM_MAX_NODES][GLM_MAX_NODES];
   PetscInt          chosen[GLM_MAX_NODES], n = nnew + history->nvalues - 1;
 
@@ -60,7 +61,7 @@ static void AddStagesInterpolant(const GLMHistory *history, PetscReal theta, Pet
 */
 void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum)
 {
-  const PetscInt p = history->tab->p;
+  const PetscInt p                    = history->tab->p;
   PetscReal      nodes[GLM_MAX_NODES] = {0}, basis[GLM_MAX_NODES][GLM_MAX_NODES];
 
   if (history->kind == GLM_STEP_STAGES) {

@@ -88,8 +88,8 @@ static PetscBool RowsAreEqual(const GLMTableau *tab)
 /* y_i <- sum_j v_ij y_j + h sum_j (b_ij f_j + bhat_ij g_j). For a DIMSIM the first sum is the same in every row. */
 static PetscErrorCode AdvanceExternal(GLMHistory *history)
 {
-  const GLMTableau *tab    = history->tab;
-  const PetscBool   common = RowsAreEqual(tab);
+  const GLMTableau *tab           = history->tab;
+  const PetscBool   common        = RowsAreEqual(tab);
   Vec               next[GLM_MAX] = {NULL}, *y = history->y;
   GLMSum            sum = {0};
 
@@ -148,7 +148,8 @@ static void AdvanceSamples(GLMHistory *history)
 static void AdvanceValues(GLMHistory *history)
 {
   if (history->nvalues == GLMHistoryValuesKept(history->tab)) GLMPoolPut(history->pool, &history->values[--history->nvalues].u);
-  for (PetscInt j = history->nvalues++; j > 0; j--) history->values[j] = (GLMValue){history->values[j - 1].t - history->h, history->values[j - 1].u};
+  for (PetscInt j = history->nvalues++; j > 0; j--)
+    history->values[j] = (GLMValue){history->values[j - 1].t - history->h, history->values[j - 1].u};
   history->values[0] = (GLMValue){0, Take(&history->Y[history->tab->solutionStage])};
 }
 

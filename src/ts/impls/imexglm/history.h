@@ -13,7 +13,7 @@
 typedef enum { GLM_STEP_NONE = 0, GLM_STEP_STAGES = 1, GLM_STEP_START = 2 } GLMStepKind;
 
 typedef struct {
-  PetscReal t;                 /* relative to the base, so that a large time loses no digits of a short step */
+  PetscReal t;                /* relative to the base, so that a large time loses no digits of a short step */
   Vec       slope[GLM_PARTS]; /* f and g */
 } GLMSample;
 

@@ -25,7 +25,8 @@ PetscErrorCode GLMRequire(TS ts, TS_IMEXGLM **glm)
 {
   PetscFunctionBegin;
   PetscCall(GLMTry(ts, glm));
-  PetscCheck(*glm, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "This TS is not a TSIMEXGLM; call TSSetType(ts, TSIMEXGLM) first");
+  PetscCheck(*glm, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "This TS is not a TSIMEXGLM; call TSSetType(ts, TSIMEXGLM) first");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,8 +44,8 @@ static PetscErrorCode FreeVectors(TS_IMEXGLM *glm)
 /* Every vector that a step or a start needs, so that neither allocates. docs/reference.md itemises them. */
 PetscErrorCode GLMAllocate(TS ts)
 {
-  TS_IMEXGLM       *glm = (TS_IMEXGLM *)ts->data;
-  const GLMTableau *tab = &glm->tab;
+  TS_IMEXGLM       *glm  = (TS_IMEXGLM *)ts->data;
+  const GLMTableau *tab  = &glm->tab;
   const PetscInt    kept = GLMHistoryValuesKept(tab), solver = 4;
   const PetscInt    step = tab->r + 2 * tab->p + 2 * tab->s + kept + 1 + (tab->s == 1 ? tab->r - 1 : 0), start = 4 * tab->p + 4;
 
@@ -85,8 +86,9 @@ static PetscErrorCode TSSetUp_IMEXGLM(TS ts)
   PetscCheck(!callbacks->ops->transientvar, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TSIMEXGLM does not support TSSetTransientVariable(); solve for the conserved variables, or use -ts_type bdf");
   PetscCheck(type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX2 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX3 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI &&
-               type != TS_EQ_DAE_IMPLICIT_INDEX2 && type != TS_EQ_DAE_IMPLICIT_INDEX3 && type != TS_EQ_DAE_IMPLICIT_INDEXHI,
-             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM solves DAEs of index 1 only; reduce the index, or use -ts_type bdf");
+                 type != TS_EQ_DAE_IMPLICIT_INDEX2 && type != TS_EQ_DAE_IMPLICIT_INDEX3 && type != TS_EQ_DAE_IMPLICIT_INDEXHI,
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM solves DAEs of index 1 only; reduce the index, or use -ts_type bdf");
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(GLMStageHookDM(ts, dm));
   PetscCall(GLMAllocate(ts));
@@ -118,8 +120,9 @@ static PetscErrorCode TSDestroy_IMEXGLM(TS ts)
 static PetscErrorCode RefuseSensitivities(TS ts)
 {
   PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-          "TSIMEXGLM has no adjoint, forward sensitivities or cost integrals; for those use -ts_type theta, rk or (from PETSc 3.19) arkimex");
+  SETERRQ(
+      PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+      "TSIMEXGLM has no adjoint, forward sensitivities or cost integrals; for those use -ts_type theta, rk or (from PETSc 3.19) arkimex");
 }
 
 /*MC
@@ -280,10 +283,11 @@ PetscErrorCode TSIMEXGLMSetStart(TS ts, TSIMEXGLMStartType type, PetscReal ratio
   PetscCall(GLMTry(ts, &glm));
   if (!glm) PetscFunctionReturn(PETSC_SUCCESS);
   if (ratio == (PetscReal)PETSC_DEFAULT) ratio = glm->startRatio;
-  PetscCheck(type == TS_IMEXGLM_START_COLLOCATION || type == TS_IMEXGLM_START_PAPER, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "Unknown start type %d; use TS_IMEXGLM_START_COLLOCATION or TS_IMEXGLM_START_PAPER", (int)type);
+  PetscCheck(type == TS_IMEXGLM_START_COLLOCATION || type == TS_IMEXGLM_START_PAPER, PetscObjectComm((PetscObject)ts),
+             PETSC_ERR_ARG_OUTOFRANGE, "Unknown start type %d; use TS_IMEXGLM_START_COLLOCATION or TS_IMEXGLM_START_PAPER", (int)type);
   PetscCheck(ratio >= MIN_START_RATIO && ratio <= MAX_START_RATIO, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The start's step ratio (-ts_imexglm_start_ratio) is %g but must be from %g to %g", (double)ratio, MIN_START_RATIO, MAX_START_RATIO);
+             "The start's step ratio (-ts_imexglm_start_ratio) is %g but must be from %g to %g", (double)ratio, MIN_START_RATIO,
+             MAX_START_RATIO);
   glm->startType  = type;
   glm->startRatio = ratio;
   PetscFunctionReturn(PETSC_SUCCESS);

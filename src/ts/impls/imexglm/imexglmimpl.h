@@ -20,11 +20,11 @@ typedef struct {
 typedef struct {
   GLMStage  stage; /* where it was formed, with Y; shift = 0 if there is none to reuse */
   Vec       Y;
-  PetscReal norm, gain;        /* of the matrix, and the largest ratio of a Newton update to its residual */
+  PetscReal norm, gain;            /* of the matrix, and the largest ratio of a Newton update to its residual */
   PetscReal lastUpdate, lastFloor; /* of the previous solve: its first update, and the error that was not worth reducing */
-  PetscInt  freshKrylov, waste; /* Krylov iterations when it was new; extra iterations that its age has cost */
-  PetscInt  pause, nextPause;  /* under KSPONLY, solves left before reuse is tried again */
-  PetscBool restore;           /* it came from a checkpoint and must be formed again */
+  PetscInt  freshKrylov, waste;    /* Krylov iterations when it was new; extra iterations that its age has cost */
+  PetscInt  pause, nextPause;      /* under KSPONLY, solves left before reuse is tried again */
+  PetscBool restore;               /* it came from a checkpoint and must be formed again */
 } GLMMatrixAge;
 
 typedef struct {
@@ -37,12 +37,13 @@ typedef struct {
 
 /* What the step size rule remembers. A rollback restores it. */
 typedef struct {
-  PetscReal h;        /* of the last accepted step */
-  PetscReal slip;     /* the roundoff-sized changes of h that were ignored, summed */
-  PetscReal error;    /* the last weighted error, and a fading maximum of the recent ones, for this h */
+  PetscReal h;     /* of the last accepted step */
+  PetscReal slip;  /* the roundoff-sized changes of h that were ignored, summed */
+  PetscReal error; /* the last weighted error, and a fading maximum of the recent ones, for this h */
   PetscReal peak;
   PetscInt  hold;     /* equal steps still owed for the last change */
-  PetscInt layers; /* the starts in a row that crossed a stiff layer, or 0 if the history can be built on */
+  PetscInt  layers;   /* the starts in a row that crossed a stiff layer, or 0 if the history can be built on */
+  PetscInt  forced;   /* the steps accepted beyond the tolerance since h was last well above its floor */
   PetscBool strained; /* that change came before the previous hold was over */
 } GLMPace;
 
@@ -59,7 +60,7 @@ typedef struct {
 
 #define GLM_FINGERPRINT 4
 
-/* The world as the history last saw it. */
+/* The problem as the history last saw it. */
 typedef struct {
   PetscReal        baseTime, time;
   PetscObjectId    id;
@@ -139,11 +140,17 @@ typedef struct {
   PetscBool ksponly, preonly, reuse, ownTest, fullStep, ownKrylov;
 } GLMFreedom;
 
+PetscBool      GLMIsType(const void *object, const char type[]);
 PetscErrorCode GLMPolicyReadOptions(TS ts);
 PetscErrorCode GLMPolicyBeginStep(TS ts);
 PetscErrorCode GLMPolicyGetFreedom(TS ts, GLMFreedom *freedom);
 PetscErrorCode GLMPolicyRelease(TS ts);
 PetscErrorCode GLMNewtonSolve(TS ts, Vec Y, Vec safeGuess);
+
+/* collocation.c */
+PetscErrorCode GLMCollocate(TS ts, Vec scratch, PetscReal time, PetscReal *wlte, PetscBool *ok);
+PetscErrorCode GLMHighestDifference(const GLMHistory *history, Vec scratch, PetscReal *norm);
+void           GLMAddExtrapolatedF(const GLMHistory *history, PetscReal weight, GLMSum *sum);
 
 /* start.c, paperstart.c */
 typedef struct {

@@ -87,15 +87,15 @@ typedef struct {
 } BDF;
 
 static const BDF bdfs[] = {
-  {"bdf2", 2, 3, 2, {4, -1}, {4, -2}},
-  {"bdf3", 3, 11, 6, {18, -9, 2}, {18, -18, 6}},
-  {"bdf4", 4, 25, 12, {48, -36, 16, -3}, {48, -72, 48, -12}},
-  {"bdf5", 5, 137, 60, {300, -300, 200, -75, 12}, {300, -600, 600, -300, 60}},
+    {"bdf2", 2, 3, 2, {4, -1}, {4, -2}},
+    {"bdf3", 3, 11, 6, {18, -9, 2}, {18, -18, 6}},
+    {"bdf4", 4, 25, 12, {48, -36, 16, -3}, {48, -72, 48, -12}},
+    {"bdf5", 5, 137, 60, {300, -300, 200, -75, 12}, {300, -600, 600, -300, 60}},
 };
 
 static PetscErrorCode FromDIMSIM(const DIMSIM *method, GLMTableau *tab)
 {
-  const PetscInt s = method->s;
+  const PetscInt s                          = method->s;
   PetscReal      A[DIMSIM_MAX * DIMSIM_MAX] = {0}, Ahat[DIMSIM_MAX * DIMSIM_MAX] = {0};
 
   PetscFunctionBegin;

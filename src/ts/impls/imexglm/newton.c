@@ -3,14 +3,11 @@
   one full Newton step are usually enough. The hooks below are installed for one SNESSolve() and then removed, so the user
   sees the SNES as they left it. Whatever fails is tried again with the user's own settings and fresh matrices.
 */
-#include "imexglmimpl.h"
-#include <petsc/private/kspimpl.h>
+#include "attempt.h"
 #include <petsc/private/linesearchimpl.h>
-#include <petsc/private/snesimpl.h>
+#include <petsc/private/pcimpl.h>
 
-#define ROUNDOFF       (100 * PETSC_MACHINE_EPSILON) /* relative to the solution, the error not worth another iteration */
-#define WEIGHTED_ERROR 0.01 /* under error control, the share of the tolerance that the solver may use */
-#define SLOW_RATE      0.2  /* an iteration that reduces the residual less than this asks for a new matrix */
+#define SLOW_RATE      0.2 /* an iteration that reduces the residual less than this asks for a new matrix */
 #define DIVERGING_RATE 2.0
 #define MAX_ITERATIONS 12 /* of the optimistic attempt */
 #define MAX_WASTE      25 /* iterations lost to an old matrix before it is replaced: about the price of a sparse factorisation */
@@ -18,20 +15,6 @@
 
 /* The start's later sweeps do not remove the solver error of its first, whose updates are as large as the step's change. */
 #define START_REDUCTION (1e6 * PETSC_MACHINE_EPSILON)
-
-typedef struct {
-  TS          ts;
-  TS_IMEXGLM *glm;
-  GLMFreedom  may;
-  PetscBool   optimistic, restoring;
-  PetscBool   fresh;           /* the matrix was formed at the start of this iteration */
-  Vec         residual;        /* before this iteration, if a Krylov method leaves part of it */
-  PetscReal reduction; /* the error allowed, over the first update */
-  PetscReal fnorm, firstUpdate, freshUpdate, allowed, error;
-  PetscErrorCode (*converged)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
-  PetscErrorCode (*update)(SNES, PetscInt);
-  void *context;
-} Attempt;
 
 static PetscBool IsDue(SNES snes, PetscInt lag, PetscInt count)
 {
@@ -46,11 +29,6 @@ static void ForceRebuild(SNES snes)
     if (snes->lagpreconditioner == -1) snes->lagpreconditioner = -2;
     snes->jac_iter = snes->pre_iter = 0;
   }
-}
-
-static PetscBool IsMatrixFree(SNES snes)
-{
-  return (PetscBool)(snes->mf || (snes->jacobian && !strcmp(((PetscObject)snes->jacobian)->type_name ? ((PetscObject)snes->jacobian)->type_name : "", MATMFFD)));
 }
 
 /* A checkpoint cannot hold a factorisation, so it holds the point at which to form the same one again. */
@@ -73,6 +51,17 @@ static PetscErrorCode RememberMatrix(Attempt *attempt, SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A monitor or a linear RHS function may use the same matrix for something else, or the user may have set another. */
+static PetscErrorCode RebuildIfOverwritten(SNES snes)
+{
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)snes->jacobian_pre, &state));
+  if (snes->ksp->pc->pmat != snes->jacobian_pre || snes->ksp->pc->matstate != state) ForceRebuild(snes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Runs before each linear solve. */
 static PetscErrorCode Update(SNES snes, PetscInt iteration)
 {
@@ -82,6 +71,7 @@ static PetscErrorCode Update(SNES snes, PetscInt iteration)
   PetscFunctionBegin;
   if (attempt->update) PetscCall(attempt->update(snes, iteration));
   if (attempt->restoring) PetscFunctionReturn(PETSC_SUCCESS);
+  if (attempt->may.reuse) PetscCall(RebuildIfOverwritten(snes));
   attempt->fresh = IsDue(snes, snes->lagjacobian, snes->jac_iter);
   if (attempt->fresh && IsDue(snes, snes->lagpreconditioner, snes->pre_iter)) PetscCall(RememberMatrix(attempt, snes));
   if (attempt->residual) PetscCall(VecCopy(snes->vec_func, attempt->residual));
@@ -106,87 +96,8 @@ static PetscErrorCode FullStep(SNESLineSearch search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The error allowed after an update of size snorm that leaves `error`. */
-static PetscErrorCode Allowance(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal snorm)
-{
-  const GLMPolicy *policy = &attempt->glm->policy;
-  PetscReal        weighted, unused;
-
-  PetscFunctionBegin;
-  attempt->glm->matrix.lastFloor = PetscMax(policy->reduction * policy->tolerance / 10, ROUNDOFF * xnorm);
-  attempt->allowed = PetscMax(attempt->reduction * attempt->firstUpdate, attempt->glm->matrix.lastFloor);
-  if (policy->tolerance < 0 || attempt->allowed <= WEIGHTED_ERROR * policy->tolerance || !(snorm < PetscSqrtReal(PETSC_MAX_REAL) * 1e-50))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  /* A small component with a tight tolerance may hide in the 2-norm. */
-  PetscCall(TSErrorWeightedENorm(attempt->ts, snes->vec_sol_update, snes->vec_sol, snes->vec_sol, attempt->ts->adapt->wnormtype, &weighted, &unused,
-                                 &unused));
-  if (weighted > 0) attempt->allowed = PetscMin(attempt->allowed, WEIGHTED_ERROR * snorm / weighted);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The residual that rounding the solution alone leaves; but one huge row must not excuse a real error in the others. */
-static PetscErrorCode ResidualFloor(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal *floor)
-{
-  GLMMatrixAge *matrix = &attempt->glm->matrix;
-  PetscBool     known;
-
-  PetscFunctionBegin;
-  if (matrix->norm < 0) {
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)snes->jacobian, &known, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE, MATMPIDENSE, ""));
-    matrix->norm = attempt->glm->stage.shift;
-    if (known) PetscCall(MatNorm(snes->jacobian, NORM_INFINITY, &matrix->norm));
-  }
-  *floor = xnorm * PetscMin(2 * PETSC_MACHINE_EPSILON * matrix->norm, 1e4 * ROUNDOFF / matrix->gain);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Is the iterate accurate enough? `unexplained` is the part of the residual that the linear model did not predict, and
-  `linear` the relative error of the linear solve. The usual estimate is the update times rate/(1 - rate). An old matrix that
-  is too stiff in some component makes that update look small, so it must also pass a bound that ignores the stiffness.
-*/
-static PetscBool IsAccurate(Attempt *attempt, PetscReal xnorm, PetscReal snorm, PetscReal unexplained, PetscReal linear, PetscReal floor)
-{
-  const PetscReal rate    = attempt->fnorm > 0 ? unexplained / attempt->fnorm : 0;
-  const PetscBool rounded = (PetscBool)(unexplained <= floor);
-
-  attempt->error = snorm * (linear + (rate < 0.5 ? rate / (1 - rate) : 1));
-  if (rounded && attempt->error <= attempt->allowed + 100 * ROUNDOFF * xnorm && attempt->allowed >= ROUNDOFF * xnorm) return PETSC_TRUE;
-  if (attempt->error > attempt->allowed) return PETSC_FALSE;
-  if (attempt->fresh || rounded) return PETSC_TRUE;
-  attempt->error = PetscMax(attempt->error, unexplained * attempt->glm->matrix.gain);
-  return (PetscBool)(attempt->error <= attempt->allowed);
-}
-
-/* Judges the iteration just made; *rate is how little the matrix helped. */
-static PetscErrorCode Judge(Attempt *attempt, SNES snes, PetscReal xnorm, PetscReal snorm, PetscReal fnorm, PetscBool *accurate, PetscReal *rate)
-{
-  GLMMatrixAge *matrix = &attempt->glm->matrix;
-  PetscReal     floor = 0, unexplained = fnorm;
-
-  PetscFunctionBegin;
-  if (snes->iter <= 1) matrix->lastUpdate = attempt->firstUpdate = snorm;
-  if (attempt->fnorm > 0) matrix->gain = PetscMax(matrix->gain, snorm / attempt->fnorm);
-  if (matrix->freshKrylov < 0) matrix->freshKrylov = snes->ksp->its;
-  if (IsMatrixFree(snes)) { /* the operator is always current; only the preconditioner ages */
-    attempt->fresh = PETSC_TRUE;
-    matrix->waste += PetscMax(0, snes->ksp->its - 2 * matrix->freshKrylov - 1);
-  } else if (!attempt->fresh && snes->iter > 2) matrix->waste++;
-  PetscCall(Allowance(attempt, snes, xnorm, snorm));
-  PetscCall(ResidualFloor(attempt, snes, xnorm, &floor));
-  *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, 0, floor);
-  if (!*accurate && attempt->residual && !IsMatrixFree(snes)) {
-    PetscCall(VecAYPX(attempt->residual, -1, snes->vec_func));
-    PetscCall(MatMultAdd(snes->jacobian, snes->vec_sol_update, attempt->residual, attempt->residual));
-    PetscCall(VecNorm(attempt->residual, NORM_2, &unexplained));
-    *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, attempt->may.ownKrylov && !attempt->may.ksponly ? snes->ksp->rtol : 0, floor);
-  }
-  *rate = unexplained > floor ? unexplained / attempt->fnorm : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm, SNESConvergedReason *reason,
-                                void *context)
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
+                                SNESConvergedReason *reason, void *context)
 {
   Attempt  *attempt = (Attempt *)context;
   PetscBool accurate;
@@ -201,7 +112,7 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
   if (iteration && attempt->optimistic && !attempt->may.ksponly && *reason >= 0 && *reason != SNES_CONVERGED_FNORM_ABS) {
     const PetscBool smallUpdate = (PetscBool)(*reason == SNES_CONVERGED_SNORM_RELATIVE);
 
-    PetscCall(Judge(attempt, snes, xnorm, snorm, fnorm, &accurate, &rate));
+    PetscCall(GLMJudgeIteration(attempt, snes, xnorm, snorm, fnorm, &accurate, &rate));
     if (attempt->may.ownTest) {
       const PetscBool stalled = (PetscBool)(smallUpdate && attempt->fresh && iteration > 1 && fnorm > attempt->fnorm / 2); /* noise in F */
 
@@ -210,7 +121,8 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
     else if (!*reason && accurate && snorm <= ROUNDOFF * xnorm) *reason = SNES_CONVERGED_SNORM_RELATIVE;
     if (!*reason && attempt->may.reuse && (rate > SLOW_RATE || 2 * iteration >= MAX_ITERATIONS)) ForceRebuild(snes);
     /* The updates tell divergence better than the residual, which a good step raises when the equations are scaled unevenly. */
-    if (!*reason && attempt->fresh && attempt->freshUpdate > 0 && snorm > DIVERGING_RATE * attempt->freshUpdate) *reason = SNES_DIVERGED_DTOL;
+    if (!*reason && attempt->fresh && attempt->freshUpdate > 0 && snorm > DIVERGING_RATE * attempt->freshUpdate)
+      *reason = SNES_DIVERGED_DTOL;
     if (attempt->fresh) attempt->freshUpdate = PetscMax(snorm, snes->stol * xnorm);
     if (!*reason && attempt->may.ownTest && iteration >= MAX_ITERATIONS) *reason = SNES_DIVERGED_MAX_IT;
   }
@@ -232,7 +144,7 @@ static PetscErrorCode VerifyLinearStep(Attempt *attempt, SNES snes, Vec Y, Petsc
   if (!PetscIsInfOrNanReal(xnorm)) {
     PetscCall(SNESComputeFunction(snes, Y, snes->vec_func));
     PetscCall(VecNorm(snes->vec_func, NORM_2, &fnorm));
-    PetscCall(Judge(attempt, snes, xnorm, snorm, fnorm, accurate, &rate));
+    PetscCall(GLMJudgeIteration(attempt, snes, xnorm, snorm, fnorm, accurate, &rate));
   }
   matrix->nextPause = *accurate ? 0 : PetscMin(2 * matrix->nextPause + 1, MAX_PAUSE);
   matrix->pause     = matrix->nextPause;
@@ -243,9 +155,9 @@ static PetscErrorCode VerifyLinearStep(Attempt *attempt, SNES snes, Vec Y, Petsc
 /* One SNESSolve() with the hooks in place. *settled is false if KSPONLY must repeat it with a new matrix. */
 static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
 {
-  SNES            snes = attempt->ts->snes;
-  GLMPool        *pool = &attempt->glm->pool;
-  const PetscReal rtol = snes->ksp->rtol;
+  SNES            snes   = attempt->ts->snes;
+  GLMPool        *pool   = &attempt->glm->pool;
+  const PetscReal rtol   = snes->ksp->rtol;
   const PetscBool strict = snes->errorifnotconverged, fullStep = attempt->may.fullStep;
   PetscErrorCode (*search)(SNESLineSearch) = fullStep ? snes->linesearch->ops->apply : NULL;
   PetscErrorCode error;
@@ -275,7 +187,8 @@ static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
   PetscCall(error);
 
   *settled = PETSC_TRUE;
-  if (attempt->may.ksponly && attempt->may.reuse && !attempt->fresh && snes->reason > 0) PetscCall(VerifyLinearStep(attempt, snes, Y, settled));
+  if (attempt->may.ksponly && attempt->may.reuse && !attempt->fresh && snes->reason > 0)
+    PetscCall(VerifyLinearStep(attempt, snes, Y, settled));
   GLMPoolPut(pool, &attempt->residual);
   if (!attempt->restoring) {
     attempt->ts->snes_its += snes->iter;
@@ -287,9 +200,9 @@ static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
 /* After a checkpoint was read: one throw-away iteration at the remembered point leaves the SNES with the matrix it had. */
 static PetscErrorCode RestoreMatrix(TS ts, const GLMFreedom *freedom)
 {
-  TS_IMEXGLM    *glm     = (TS_IMEXGLM *)ts->data;
-  SNES           snes    = ts->snes;
-  const GLMStage current = glm->stage;
+  TS_IMEXGLM    *glm           = (TS_IMEXGLM *)ts->data;
+  SNES           snes          = ts->snes;
+  const GLMStage current       = glm->stage;
   const PetscInt jacobianCount = snes->jac_iter, preconditionerCount = snes->pre_iter;
   Attempt        attempt = {.ts = ts, .glm = glm, .may.hooked = PETSC_TRUE, .restoring = PETSC_TRUE};
   PetscBool      settled;
@@ -339,7 +252,7 @@ PetscErrorCode GLMNewtonSolve(TS ts, Vec Y, Vec safeGuess)
   PetscFunctionBegin;
   PetscCall(GLMPolicyGetFreedom(ts, &first.may));
   if (matrix->restore) PetscCall(RestoreMatrix(ts, &first.may));
-  first.reduction = glm->history.kind == GLM_STEP_STAGES ? glm->policy.reduction : START_REDUCTION;
+  first.reduction  = glm->history.kind == GLM_STEP_STAGES ? glm->policy.reduction : START_REDUCTION;
   first.optimistic = (PetscBool)(glm->policy.enabled && first.may.hooked);
   if (first.may.reuse) snes->lagjacobian = -1;
   if (matrix->stage.shift != glm->stage.shift) {
@@ -353,8 +266,8 @@ PetscErrorCode GLMNewtonSolve(TS ts, Vec Y, Vec safeGuess)
   PetscCall(ForgiveLineSearch(snes, Y));
   if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
 
-  PetscCall(PetscInfo(ts, "The stage at time %g failed with %s; trying again from a safer guess with fresh matrices\n", (double)glm->stage.time,
-                      SNESConvergedReasons[snes->reason]));
+  PetscCall(PetscInfo(ts, "The stage at time %g failed with %s; trying again from a safer guess with fresh matrices\n",
+                      (double)glm->stage.time, SNESConvergedReasons[snes->reason]));
   second.may.hooked = first.may.hooked;
   PetscCall(VecCopy(safeGuess, Y));
   ForceRebuild(snes);

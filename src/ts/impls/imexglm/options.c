@@ -55,12 +55,15 @@ static PetscErrorCode CheckpointsFromOptions(TS ts, GLMOptionItems PetscOptionsO
 
   PetscFunctionBegin;
   PetscCall(PetscStrncpy(file, checkpoint->file, sizeof(file)));
-  PetscCall(PetscOptionsString("-ts_imexglm_checkpoint", "HDF5 file to write checkpoints to", "TSIMEXGLMSetCheckpoint", file, file, sizeof(file), &named));
-  PetscCall(PetscOptionsInt("-ts_imexglm_checkpoint_interval", "Steps between checkpoints", "TSIMEXGLMSetCheckpoint", interval, &interval, &spaced));
+  PetscCall(PetscOptionsString("-ts_imexglm_checkpoint", "HDF5 file to write checkpoints to", "TSIMEXGLMSetCheckpoint", file, file,
+                               sizeof(file), &named));
+  PetscCall(PetscOptionsInt("-ts_imexglm_checkpoint_interval", "Steps between checkpoints", "TSIMEXGLMSetCheckpoint", interval, &interval,
+                            &spaced));
   PetscCheck(!spaced || file[0], PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "-ts_imexglm_checkpoint_interval has no effect without a file; add -ts_imexglm_checkpoint FILE.h5");
   if (named || spaced) PetscCall(TSIMEXGLMSetCheckpoint(ts, file, interval));
-  PetscCall(PetscOptionsString("-ts_imexglm_restart", "Checkpoint to resume from", "TSIMEXGLMReadCheckpoint", "", file, sizeof(file), &named));
+  PetscCall(
+      PetscOptionsString("-ts_imexglm_restart", "Checkpoint to resume from", "TSIMEXGLMReadCheckpoint", "", file, sizeof(file), &named));
   if (named && !((TS_IMEXGLM *)ts->data)->starts) PetscCall(PetscStrncpy(checkpoint->restart, file, sizeof(checkpoint->restart)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -76,13 +79,14 @@ PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject
   PetscCall(RequireValues(ts));
   PetscOptionsHeadBegin(PetscOptionsObject, "IMEX general linear method options");
   PetscCall(MethodFromOptions(ts, PetscOptionsObject));
-  PetscCall(PetscOptionsBool("-ts_imexglm_fully_implicit", "Treat the RHS function implicitly too", "TSIMEXGLMSetFullyImplicit", implicit, &implicit, NULL));
+  PetscCall(PetscOptionsBool("-ts_imexglm_fully_implicit", "Treat the RHS function implicitly too", "TSIMEXGLMSetFullyImplicit", implicit,
+                             &implicit, NULL));
   PetscCall(TSIMEXGLMSetFullyImplicit(ts, implicit));
   PetscCall(PetscOptionsEnum("-ts_imexglm_start_type", "Starting procedure", "TSIMEXGLMSetStart", startTypes, start, &start, NULL));
   PetscCall(PetscOptionsReal("-ts_imexglm_start_ratio", "Step of the paper's start, over h", "TSIMEXGLMSetStart", ratio, &ratio, NULL));
   PetscCall(TSIMEXGLMSetStart(ts, (TSIMEXGLMStartType)start, ratio == (PetscReal)PETSC_DEFAULT ? 0 : ratio));
-  PetscCall(PetscOptionsBool("-ts_imexglm_solver_policy", "Reuse matrices and choose the solver tolerances that are not set", "TSIMEXGLMSetSolverPolicy",
-                             glm->policy.enabled, &glm->policy.enabled, NULL));
+  PetscCall(PetscOptionsBool("-ts_imexglm_solver_policy", "Reuse matrices and choose the solver tolerances that are not set",
+                             "TSIMEXGLMSetSolverPolicy", glm->policy.enabled, &glm->policy.enabled, NULL));
   PetscCall(CheckpointsFromOptions(ts, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,16 +121,19 @@ PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  IMEX general linear method %s%s\n", tab->name, glm->fullyImplicit ? ", fully implicit" : ""));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  order %" PetscInt_FMT ", stage order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %" PetscInt_FMT " external vectors\n",
-                                   GLMTableauGetOrder(tab), tab->p, tab->s, tab->r));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "  order %" PetscInt_FMT ", stage order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %" PetscInt_FMT " external vectors\n",
+      GLMTableauGetOrder(tab), tab->p, tab->s, tab->r));
   PetscCall(PetscViewerGetFormat(viewer, &format));
   if (format == PETSC_VIEWER_ASCII_INFO_DETAIL) PetscCall(ViewCoefficients(ts, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  start: %s\n", startTypes[glm->startType]));
-  if (glm->startType == TS_IMEXGLM_START_PAPER) PetscCall(PetscViewerASCIIPrintf(viewer, "  start step ratio: %g\n", (double)glm->startRatio));
+  if (glm->startType == TS_IMEXGLM_START_PAPER)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  start step ratio: %g\n", (double)glm->startRatio));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  solver policy: %s\n", glm->policy.enabled ? "on" : "off"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  starts: %" PetscInt_FMT ", rescalings: %" PetscInt_FMT ", vectors held: %" PetscInt_FMT "\n", glm->starts,
-                                   glm->changes, glm->pool.nall + (glm->stages ? tab->s : 0)));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  starts: %" PetscInt_FMT ", rescalings: %" PetscInt_FMT ", vectors held: %" PetscInt_FMT "\n",
+                                   glm->starts, glm->changes, glm->pool.nall + (glm->stages ? tab->s : 0)));
   if (glm->checkpoint.file[0])
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  checkpoints: %s every %" PetscInt_FMT " steps\n", glm->checkpoint.file, glm->checkpoint.interval));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  checkpoints: %s every %" PetscInt_FMT " steps\n", glm->checkpoint.file,
+                                     glm->checkpoint.interval));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

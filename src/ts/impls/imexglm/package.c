@@ -39,7 +39,8 @@ PetscErrorCode GLMRegistryFind(MPI_Comm comm, const char name[], const GLMTablea
     PetscCall(PetscStrlcat(known, " ", sizeof(known)));
     PetscCall(PetscStrlcat(known, entry->tab.name, sizeof(known)));
   }
-  PetscCheck(*tab || comm == MPI_COMM_NULL, comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown TSIMEXGLM method '%s'. Choose one of:%s", name, known);
+  PetscCheck(*tab || comm == MPI_COMM_NULL, comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown TSIMEXGLM method '%s'. Choose one of:%s", name,
+             known);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,7 +134,8 @@ PetscErrorCode PetscDLLibraryRegister_petscimexglm(void)
 .seealso: `TSIMEXGLMRegisterDIMSIM()`, `TSIMEXGLMSetType()`
 @*/
 PetscErrorCode TSIMEXGLMRegister(TSIMEXGLMType name, PetscInt order, PetscInt s, PetscInt r, const PetscReal c[], const PetscReal A[],
-                                 const PetscReal Ahat[], const PetscReal U[], const PetscReal B[], const PetscReal Bhat[], const PetscReal V[])
+                                 const PetscReal Ahat[], const PetscReal U[], const PetscReal B[], const PetscReal Bhat[],
+                                 const PetscReal V[])
 {
   GLMTableau tab;
 

@@ -53,7 +53,7 @@ static PetscErrorCode EvaluateG(TS ts, PetscReal time, Vec u, Vec *G)
 /* One step from the sample `from`, whose solution u becomes that at the step's end. The stages borrow the history's empty step. */
 static PetscErrorCode RungeKuttaStep(TS ts, const GLMSample *from, PetscReal tau, Vec u, PetscBool *ok)
 {
-  TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
+  TS_IMEXGLM *glm        = (TS_IMEXGLM *)ts->data;
   Vec(*slope)[GLM_PARTS] = glm->history.slope, *Y = glm->history.Y;
   GLMSum sum = {0};
 
@@ -89,7 +89,8 @@ PetscErrorCode GLMPaperStart(TS ts, PetscReal h, PetscBool *ok)
   GLMSum          sum     = {0};
 
   PetscFunctionBegin;
-  PetscCheck(tau > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "The paper's start cannot step past the final time; raise it");
+  PetscCheck(tau > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "The paper's start cannot step past the final time; raise it");
   PetscCall(GLMPoolGet(&glm->pool, &u));
   PetscCall(VecCopy(history->values[0].u, u));
   for (PetscInt j = 0; j < p && *ok; j++) {

@@ -15,12 +15,13 @@ static PetscErrorCode AnyOption(PetscObject object, const char *const names[], P
 PetscErrorCode GLMPolicyReadOptions(TS ts)
 {
   static const char *const lag[]        = {"-snes_lag_jacobian", "-snes_lag_preconditioner", NULL};
-  static const char *const lineSearch[] = {"-snes_linesearch_type",    "-snes_linesearch_damping",   "-snes_linesearch_order", "-snes_linesearch_maxstep",
-                                           "-snes_linesearch_monitor", "-snes_linesearch_minlambda", "-snes_linesearch_alpha", NULL};
-  static const char *const newton[]     = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_convergence_test", NULL};
-  static const char *const krylov[]     = {"-ksp_rtol", "-ksp_atol", "-ksp_convergence_test", NULL};
-  static const char *const type[]       = {"-ksp_type", NULL};
-  GLMPolicy               *policy       = &((TS_IMEXGLM *)ts->data)->policy;
+  static const char *const lineSearch[] = {
+      "-snes_linesearch_type",    "-snes_linesearch_damping",   "-snes_linesearch_order", "-snes_linesearch_maxstep",
+      "-snes_linesearch_monitor", "-snes_linesearch_minlambda", "-snes_linesearch_alpha", NULL};
+  static const char *const newton[] = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_convergence_test", NULL};
+  static const char *const krylov[] = {"-ksp_rtol", "-ksp_atol", "-ksp_convergence_test", NULL};
+  static const char *const type[]   = {"-ksp_type", NULL};
+  GLMPolicy               *policy   = &((TS_IMEXGLM *)ts->data)->policy;
   SNES                     snes;
   KSP                      ksp;
 
@@ -35,7 +36,8 @@ PetscErrorCode GLMPolicyReadOptions(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsType(const void *object, const char type[])
+/* PetscObjectTypeCompare() for use inside a condition; the object may be NULL. */
+PetscBool GLMIsType(const void *object, const char type[])
 {
   const char *name = object ? ((const struct _p_PetscObject *)object)->type_name : NULL;
 
@@ -45,7 +47,7 @@ static PetscBool IsType(const void *object, const char type[])
 /* A SNES without a type is about to become NEWTONLS. */
 static PetscBool IsNewton(SNES snes)
 {
-  return (PetscBool)(!snes->npc && (!((PetscObject)snes)->type_name || IsType(snes, SNESNEWTONLS)));
+  return (PetscBool)(!snes->npc && (!((PetscObject)snes)->type_name || GLMIsType(snes, SNESNEWTONLS)));
 }
 
 PetscErrorCode GLMPolicyRelease(TS ts)
@@ -53,7 +55,7 @@ PetscErrorCode GLMPolicyRelease(TS ts)
   GLMPolicy *policy = &((TS_IMEXGLM *)ts->data)->policy;
 
   PetscFunctionBegin;
-  if (policy->madePreonly && ts->snes && IsType(ts->snes->ksp, KSPPREONLY)) PetscCall(KSPSetType(ts->snes->ksp, KSPGMRES));
+  if (policy->madePreonly && ts->snes && GLMIsType(ts->snes->ksp, KSPPREONLY)) PetscCall(KSPSetType(ts->snes->ksp, KSPGMRES));
   policy->madePreonly = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,10 +77,11 @@ static PetscErrorCode SkipKrylovIfDirect(TS ts)
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  if (!policy->enabled || policy->userKSPType || !IsNewton(snes) || !KrylovIsDefault(policy, snes) || ksp->numbermonitors || ksp->guess_zero == PETSC_FALSE ||
-      !(IsType(pc, PCLU) || IsType(pc, PCCHOLESKY)) || snes->mf || snes->jacobian != snes->jacobian_pre || snes->lagpreconditioner != 1) {
+  if (!policy->enabled || policy->userKSPType || !IsNewton(snes) || !KrylovIsDefault(policy, snes) || ksp->numbermonitors ||
+      ksp->guess_zero == PETSC_FALSE || !(GLMIsType(pc, PCLU) || GLMIsType(pc, PCCHOLESKY)) || snes->mf ||
+      snes->jacobian != snes->jacobian_pre || snes->lagpreconditioner != 1) {
     PetscCall(GLMPolicyRelease(ts));
-  } else if (IsType(ksp, KSPGMRES)) {
+  } else if (GLMIsType(ksp, KSPGMRES)) {
     PetscCall(KSPSetType(ksp, KSPPREONLY));
     policy->madePreonly = PETSC_TRUE;
   }
@@ -111,17 +114,17 @@ PetscErrorCode GLMPolicyGetFreedom(TS ts, GLMFreedom *freedom)
   SNESLineSearch   search;
 
   PetscFunctionBegin;
-  *freedom = (GLMFreedom){.ksponly = (PetscBool)(!snes->npc && IsType(snes, SNESKSPONLY)), .preonly = IsType(snes->ksp, KSPPREONLY)};
+  *freedom = (GLMFreedom){.ksponly = (PetscBool)(!snes->npc && GLMIsType(snes, SNESKSPONLY)), .preonly = GLMIsType(snes->ksp, KSPPREONLY)};
   freedom->hooked = (PetscBool)(newton || freedom->ksponly);
   if (!policy->enabled || !freedom->hooked) PetscFunctionReturn(PETSC_SUCCESS);
   freedom->reuse     = (PetscBool)(!policy->userLag && snes->lagjacobian == 1 && snes->lagpreconditioner == 1);
   freedom->ownKrylov = (PetscBool)(!freedom->preonly && KrylovIsDefault(policy, snes));
   if (!newton) PetscFunctionReturn(PETSC_SUCCESS);
   if (!((PetscObject)snes)->type_name) PetscCall(SNESSetType(snes, SNESNEWTONLS));
-  freedom->ownTest = (PetscBool)(!policy->userSNESTolerance && snes->ops->converged == SNESConvergedDefault && snes->rtol == (PetscReal)1e-8 &&
-                                 snes->stol == (PetscReal)1e-8 && snes->abstol <= (PetscReal)1e-25);
+  freedom->ownTest = (PetscBool)(!policy->userSNESTolerance && snes->ops->converged == SNESConvergedDefault &&
+                                 snes->rtol == (PetscReal)1e-8 && snes->stol == (PetscReal)1e-8 && snes->abstol <= (PetscReal)1e-25);
   PetscCall(SNESGetLineSearch(snes, &search));
-  freedom->fullStep = (PetscBool)(!policy->userLineSearch && IsType(search, SNESLINESEARCHBT) && search->damping == 1 && !search->ops->precheck &&
-                                  !search->ops->postcheck);
+  freedom->fullStep = (PetscBool)(!policy->userLineSearch && GLMIsType(search, SNESLINESEARCHBT) && search->damping == 1 &&
+                                  !search->ops->precheck && !search->ops->postcheck);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

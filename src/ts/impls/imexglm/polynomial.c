@@ -31,7 +31,8 @@ void GLMPolynomialSet(const GLMTableau *tab, GLMPolynomial *polynomial)
     }
     for (PetscInt i = 0; i <= s; i++)
       for (PetscInt j = 0; i + j <= s; j++)
-        for (PetscInt k = 0; k <= r; k++) polynomial->coefficient[k][i][j] += PetscRealPartComplex(inZeta[k] * PetscConjComplex(w[i] * what[j]));
+        for (PetscInt k = 0; k <= r; k++)
+          polynomial->coefficient[k][i][j] += PetscRealPartComplex(inZeta[k] * PetscConjComplex(w[i] * what[j]));
   }
 }
 

@@ -108,6 +108,7 @@ PetscErrorCode GLMRecordIsStale(TS ts, PetscBool *stale)
   if (*stale || !record->fingerprinted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMRecordFingerprint(ts, now.fingerprint));
   for (PetscInt i = 0; i < GLM_FINGERPRINT; i++)
-    if (!(PetscAbsReal(now.fingerprint[i] - record->fingerprint[i]) <= 1e6 * PETSC_MACHINE_EPSILON * record->fingerprint[i - i % 2])) *stale = PETSC_TRUE;
+    if (!(PetscAbsReal(now.fingerprint[i] - record->fingerprint[i]) <= 1e6 * PETSC_MACHINE_EPSILON * record->fingerprint[i - i % 2]))
+      *stale = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 #include "stability.h"
 
 #define ROUNDOFF_SLACK (1e5 * PETSC_MACHINE_EPSILON) /* rho is exactly 1 at the origin, and 1 to roundoff near it */
-#define WAVE_SLACK     1e-4 /* along the imaginary axis, a growth of 1% in 100 steps still counts as stable */
+#define WAVE_SLACK     1e-4                          /* along the imaginary axis, a growth of 1% in 100 steps still counts as stable */
 #define RESOLUTION     1e-5
 #define SCAN_STEP      0.02
 #define FARTHEST       64.0 /* no search goes beyond this modulus */

@@ -105,8 +105,9 @@ PetscErrorCode GLMChangeRadii(const GLMTableau *tab, PetscReal ratio, PetscCompl
 /* The fewest steps to take after a change by this ratio, before the next, so that repeating the change forever is stable. */
 PetscErrorCode GLMHold(const GLMTableau *tab, PetscReal ratio, PetscInt *hold)
 {
-  const PetscComplex stiffness[] = {-0.5, -1, -2, -4, -8, -16, -40, -100, -1000, GLM_INFINITELY_STIFF, PetscCMPLX(-1, 1), PetscCMPLX(-4, 4)};
-  PetscReal          radii[GLM_HOLD_NEVER];
+  const PetscComplex stiffness[] = {
+      -0.5, -1, -2, -4, -8, -16, -40, -100, -1000, GLM_INFINITELY_STIFF, PetscCMPLX(-1, 1), PetscCMPLX(-4, 4)};
+  PetscReal radii[GLM_HOLD_NEVER];
 
   PetscFunctionBegin;
   *hold = GLMSampleSpan(tab);

@@ -30,7 +30,7 @@ static int Inspect(const char path[])
 
 static int Reserve(const char path[], PetscInt64 bytes)
 {
-  const int file = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0666);
+  const int file  = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0666);
   int       error = 0;
 
   if (file < 0) return errno;
@@ -71,7 +71,8 @@ PetscErrorCode GLMFileCheckWhole(MPI_Comm comm, const char path[])
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&verdict, 1, MPI_INT, 0, comm));
-  PetscCheck(verdict != NOT_HDF5, comm, PETSC_ERR_FILE_UNEXPECTED, "%s is not an HDF5 file; give one written by -ts_imexglm_checkpoint", path);
+  PetscCheck(verdict != NOT_HDF5, comm, PETSC_ERR_FILE_UNEXPECTED, "%s is not an HDF5 file; give one written by -ts_imexglm_checkpoint",
+             path);
   PetscCheck(verdict != CUT, comm, PETSC_ERR_FILE_UNEXPECTED, "The checkpoint %s is truncated; copy it again, or use an earlier one", path);
   PetscCheck(!verdict, comm, PETSC_ERR_FILE_OPEN, "Cannot open the checkpoint %s: %s. Check its name", path, strerror(verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -85,8 +86,9 @@ PetscErrorCode GLMFileReserve(MPI_Comm comm, const char path[], PetscInt64 bytes
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, comm));
   PetscCheck(!error, comm, PETSC_ERR_FILE_WRITE,
-             "Cannot write the checkpoint %s (%" PetscInt64_FMT " bytes): %s. Any earlier checkpoint is whole; free some space or choose another folder", path,
-             bytes, strerror(error));
+             "Cannot write the checkpoint %s (%" PetscInt64_FMT
+             " bytes): %s. Any earlier checkpoint is whole; free some space or choose another folder",
+             path, bytes, strerror(error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

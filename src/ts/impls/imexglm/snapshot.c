@@ -34,7 +34,8 @@ static PetscErrorCode DescribeLayout(TS ts, char layout[], size_t size)
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ts), &ranks));
   if (grid) {
     PetscCall(DMDAGetInfo(ts->dm, NULL, &M, &N, &P, NULL, NULL, NULL, &fields, NULL, NULL, NULL, NULL, NULL));
-    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P, (long long)fields);
+    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P,
+                   (long long)fields);
   } else if (shell) (void)snprintf(layout, size, "size %lld", (long long)n);
   else (void)snprintf(layout, size, "size %lld, a %s DM on %d ranks", (long long)n, ((PetscObject)ts->dm)->type_name, ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,14 +49,14 @@ static PetscErrorCode Agree(GLMArchive *archive, const char name[], const char o
   PetscFunctionBegin;
   PetscCall(PetscStrncpy(theirs, ours, sizeof(theirs)));
   PetscCall(GLMArchiveString(archive, name, theirs, sizeof(theirs)));
-  PetscCheck(strcmp(theirs, ours) == 0, archive->comm, PETSC_ERR_FILE_UNEXPECTED, "The %s of %s is '%s', but this run needs '%s'. %s", name, archive->path,
-             theirs, ours, remedy);
+  PetscCheck(strcmp(theirs, ours) == 0, archive->comm, PETSC_ERR_FILE_UNEXPECTED, "The %s of %s is '%s', but this run needs '%s'. %s", name,
+             archive->path, theirs, ours, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Header(GLMArchive *archive, const GLMSnapshot *snapshot)
 {
-  const PetscBool *has = snapshot->glm.has;
+  const PetscBool *has     = snapshot->glm.has;
   PetscInt         version = FORMAT_VERSION;
   char             text[128];
 
@@ -63,13 +64,14 @@ static PetscErrorCode Header(GLMArchive *archive, const GLMSnapshot *snapshot)
   PetscCall(Agree(archive, "format", FORMAT, "Give a file written by -ts_imexglm_checkpoint"));
   PetscCall(GLMArchiveInt(archive, "version", &version));
   PetscCheck(version >= 1 && version <= FORMAT_VERSION, archive->comm, PETSC_ERR_FILE_UNEXPECTED,
-             "The checkpoint %s has format version %" PetscInt_FMT ", and this library reads up to version %d. Use a newer TSIMEXGLM", archive->path, version,
-             FORMAT_VERSION);
+             "The checkpoint %s has format version %" PetscInt_FMT ", and this library reads up to version %d. Use a newer TSIMEXGLM",
+             archive->path, version, FORMAT_VERSION);
   (void)snprintf(text, sizeof(text), "%s, %d bits", PetscDefined(USE_COMPLEX) ? "complex" : "real", 8 * (int)sizeof(PetscReal));
   PetscCall(Agree(archive, "scalar", text, "Use a PETSc with the same scalar type"));
   PetscCall(DescribeLayout(snapshot->ts, text, sizeof(text)));
   PetscCall(Agree(archive, "layout", text, "Resume with the grid, and if they are named the ranks, that wrote it"));
-  (void)snprintf(text, sizeof(text), "%s%s%s", has[GLM_EXPLICIT] ? "f" : "", has[GLM_IMPLICIT] ? "g" : "", snapshot->glm.fullyImplicit ? ", fully implicit" : "");
+  (void)snprintf(text, sizeof(text), "%s%s%s", has[GLM_EXPLICIT] ? "f" : "", has[GLM_IMPLICIT] ? "g" : "",
+                 snapshot->glm.fullyImplicit ? ", fully implicit" : "");
   PetscCall(Agree(archive, "splitting", text, "Resume with the same functions and the same -ts_imexglm_fully_implicit"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,11 +88,13 @@ static PetscErrorCode Method(GLMArchive *archive, GLMTableau *tab)
   PetscCall(GLMArchiveInt(archive, "stages", &tab->s));
   PetscCall(GLMArchiveInt(archive, "externals", &tab->r));
   PetscCheck(tab->p >= 1 && tab->p <= GLM_MAX_ORDER && tab->s >= 1 && tab->s <= GLM_MAX && tab->r >= 1 && tab->r <= GLM_MAX, archive->comm,
-             PETSC_ERR_FILE_UNEXPECTED, "The checkpoint %s is damaged: its method's sizes are impossible. Use an earlier one", archive->path);
+             PETSC_ERR_FILE_UNEXPECTED, "The checkpoint %s is damaged: its method's sizes are impossible. Use an earlier one",
+             archive->path);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(symbols); k++) {
     const GLMBlock block = GLMTableauBlock(tab, symbols[k]);
 
-    for (PetscInt i = 0; i < block.m * block.n; i++) PetscCall(GLMArchiveReal(archive, Indexed(symbols[k], i).text, &block.rows[i / block.n][i % block.n]));
+    for (PetscInt i = 0; i < block.m * block.n; i++)
+      PetscCall(GLMArchiveReal(archive, Indexed(symbols[k], i).text, &block.rows[i / block.n][i % block.n]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,6 +135,7 @@ static PetscErrorCode Pace(GLMArchive *archive, PetscInt age, GLMPace *pace)
   PetscCall(GLMArchiveReal(archive, Indexed("pace_peak", age).text, &pace->peak));
   PetscCall(GLMArchiveInt(archive, Indexed("pace_hold", age).text, &pace->hold));
   PetscCall(GLMArchiveInt(archive, Indexed("pace_layers", age).text, &pace->layers));
+  PetscCall(GLMArchiveInt(archive, Indexed("pace_forced", age).text, &pace->forced));
   PetscCall(GLMArchiveBool(archive, Indexed("pace_strained", age).text, &pace->strained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,10 +147,17 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   const struct {
     const char *name;
     PetscReal  *value;
-  } reals[] = {{"time", &snapshot->time},           {"previous_time", &snapshot->previousTime}, {"base_time", &glm->record.baseTime},
-               {"time_step", &snapshot->step},      {"cached_step", &snapshot->cachedStep},     {"matrix_time", &matrix->stage.time},
-               {"matrix_shift", &matrix->stage.shift}, {"matrix_norm", &matrix->norm},          {"matrix_gain", &matrix->gain},
-               {"last_update", &matrix->lastUpdate}, {"last_floor", &matrix->lastFloor}};
+  } reals[] = {{"time", &snapshot->time},
+               {"previous_time", &snapshot->previousTime},
+               {"base_time", &glm->record.baseTime},
+               {"time_step", &snapshot->step},
+               {"cached_step", &snapshot->cachedStep},
+               {"matrix_time", &matrix->stage.time},
+               {"matrix_shift", &matrix->stage.shift},
+               {"matrix_norm", &matrix->norm},
+               {"matrix_gain", &matrix->gain},
+               {"last_update", &matrix->lastUpdate},
+               {"last_floor", &matrix->lastFloor}};
   const struct {
     const char *name;
     PetscInt   *value;
@@ -167,7 +179,8 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) PetscCall(GLMArchiveReal(archive, reals[i].name, reals[i].value));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(integers); i++) PetscCall(GLMArchiveInt(archive, integers[i].name, integers[i].value));
-  for (PetscInt i = 0; i < GLM_FINGERPRINT; i++) PetscCall(GLMArchiveReal(archive, Indexed("fingerprint", i).text, &glm->record.fingerprint[i]));
+  for (PetscInt i = 0; i < GLM_FINGERPRINT; i++)
+    PetscCall(GLMArchiveReal(archive, Indexed("fingerprint", i).text, &glm->record.fingerprint[i]));
   for (PetscInt i = 0; i < 3; i++) {
     PetscCall(GLMArchiveReal(archive, Indexed("dsp_error", i).text, &snapshot->dsp.cerror[i]));
     PetscCall(GLMArchiveReal(archive, Indexed("dsp_ratio", i).text, &snapshot->dsp.hratio[i]));

@@ -47,8 +47,8 @@ typedef struct {
   PetscReal external, solution[GLM_MAX], sample[GLM_PARTS][GLM_MAX][GLM_MAX_NODES];
 } GLMRescaling;
 
-PetscInt       GLMSelectNodes(PetscInt ncandidates, PetscInt nnew, const PetscReal candidates[], PetscInt wanted, PetscInt chosen[]);
-void           GLMRescalingSet(const GLMTableau *tab, PetscInt n, const PetscReal nodes[], PetscReal ratio, PetscBool keep, GLMRescaling *weights);
+PetscInt GLMSelectNodes(PetscInt ncandidates, PetscInt nnew, const PetscReal candidates[], PetscInt wanted, PetscInt chosen[]);
+void GLMRescalingSet(const GLMTableau *tab, PetscInt n, const PetscReal nodes[], PetscReal ratio, PetscBool keep, GLMRescaling *weights);
 PetscInt       GLMSampleSpan(const GLMTableau *tab);
 PetscErrorCode GLMChangeRadii(const GLMTableau *tab, PetscReal ratio, PetscComplex what, PetscInt first, PetscInt last, PetscReal radii[]);
 PetscErrorCode GLMHold(const GLMTableau *tab, PetscReal ratio, PetscInt *hold);

@@ -17,7 +17,9 @@ PetscReal GLMStageTime(TS ts, PetscReal c)
   const PetscReal time = ts->ptime + c * ts->time_step;
   const PetscReal ulps = 4 * PETSC_MACHINE_EPSILON * PetscMax(PetscAbsReal(time), PetscAbsReal(ts->ptime));
 
-  return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && PetscAbsReal(time - ts->max_time) <= ulps && ts->ptime < ts->max_time ? ts->max_time : time;
+  return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && PetscAbsReal(time - ts->max_time) <= ulps && ts->ptime < ts->max_time
+             ? ts->max_time
+             : time;
 }
 
 /*
@@ -57,8 +59,8 @@ static PetscErrorCode Stages(TS ts, PetscReal h, PetscBool *ok)
 
 static PetscErrorCode Restart(TS ts, GLMLayerProbe *probe, GLMPace *pace, PetscBool *ok)
 {
-  TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
-  PetscBool layer = PETSC_FALSE;
+  TS_IMEXGLM *glm   = (TS_IMEXGLM *)ts->data;
+  PetscBool   layer = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(ts, "Starting at time %g with step %g\n", (double)ts->ptime, (double)ts->time_step));
@@ -117,7 +119,7 @@ static PetscErrorCode Begin(TS ts)
     PetscCall(VecCopy(ts->vec_sol, glm->history.values[0].u));
     PetscCall(GLMRecordFindParts(ts));
     PetscCall(GLMPolicyReadOptions(ts));
-    glm->control.pace = (GLMPace){0};
+    glm->control.pace       = (GLMPace){0};
     glm->matrix.stage.shift = glm->matrix.lastUpdate = 0;
     glm->matrix.pause = glm->matrix.nextPause = 0;
   } else PetscCall(GLMHistoryAdvance(&glm->history));
@@ -134,7 +136,8 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
 
   PetscFunctionBegin;
   PetscCall(VecCopy(GLMHistorySolution(&glm->history), ts->vec_sol));
-  if (end == ts->ptime + ts->time_step || next > end - (ts->ptime + ts->time_step)) ts->time_step = next; /* not to close a gap of one ulp */
+  if (end == ts->ptime + ts->time_step || next > end - (ts->ptime + ts->time_step))
+    ts->time_step = next; /* not to close a gap of one ulp */
   ts->ptime = end;
   if (glm->history.kind == GLM_STEP_START) PetscCall(GLMInterpolateStages(ts));
   PetscCall(GLMRecordUpdate(ts, end));
@@ -154,8 +157,9 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
   PetscCall(GLMCheckpointBeginStep(ts));
   PetscCall(Begin(ts));
   for (PetscInt rejections = 0; !ts->reason; rejections++) {
-    GLMPace   pace;
-    PetscReal next;
+    const PetscReal tried = ts->time_step, floor = GLMControlFloor(ts);
+    GLMPace         pace;
+    PetscReal       next;
 
     PetscCall(Attempt(ts, rejections, &probe, &pace, &ok));
     if (ok) {
@@ -170,8 +174,10 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     GLMHistoryDropStep(&glm->history);
     if (!ok) GLMHistoryForget(&glm->history); /* its noise may be what defeated the solver */
     ts->reject++;
-    if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->time_step < GLMControlFloor(ts))) {
-      PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1, (double)ts->time_step));
+    ts->time_step = PetscMax(ts->time_step, PetscMin(tried, floor));
+    if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || tried <= floor)) {
+      PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1,
+                          (double)ts->time_step));
       ts->reason = TS_DIVERGED_STEP_REJECTED;
     }
   }

@@ -21,15 +21,9 @@ GLMBlock GLMTableauBlock(GLMTableau *tab, const char symbol[])
   const struct {
     const char *symbol;
     GLMBlock    block;
-  } blocks[] = {{"c", {1, s, &tab->c}},
-                {"A", {s, s, tab->A[GLM_EXPLICIT]}},
-                {"Ahat", {s, s, tab->A[GLM_IMPLICIT]}},
-                {"U", {s, r, tab->U}},
-                {"B", {r, s, tab->B[GLM_EXPLICIT]}},
-                {"Bhat", {r, s, tab->B[GLM_IMPLICIT]}},
-                {"V", {r, r, tab->V}},
-                {"Q", {r, tab->p + 1, tab->Q[GLM_EXPLICIT]}},
-                {"Qhat", {r, tab->p + 1, tab->Q[GLM_IMPLICIT]}}};
+  } blocks[] = {{"c", {1, s, &tab->c}}, {"A", {s, s, tab->A[GLM_EXPLICIT]}},          {"Ahat", {s, s, tab->A[GLM_IMPLICIT]}},
+                {"U", {s, r, tab->U}},  {"B", {r, s, tab->B[GLM_EXPLICIT]}},          {"Bhat", {r, s, tab->B[GLM_IMPLICIT]}},
+                {"V", {r, r, tab->V}},  {"Q", {r, tab->p + 1, tab->Q[GLM_EXPLICIT]}}, {"Qhat", {r, tab->p + 1, tab->Q[GLM_IMPLICIT]}}};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(blocks); i++)
     if (strcmp(blocks[i].symbol, symbol) == 0) return blocks[i].block;
@@ -39,10 +33,10 @@ GLMBlock GLMTableauBlock(GLMTableau *tab, const char symbol[])
 static PetscErrorCode SetSizes(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt p, PetscInt s, PetscInt r)
 {
   PetscFunctionBegin;
-  PetscCheck(name && name[0] && strlen(name) < GLM_NAME_LENGTH, comm, PETSC_ERR_ARG_OUTOFRANGE, "A method needs a name of 1 to %d characters",
-             GLM_NAME_LENGTH - 1);
-  PetscCheck(p >= 1 && p <= GLM_MAX_ORDER, comm, PETSC_ERR_ARG_OUTOFRANGE, "Method %s: the order is %" PetscInt_FMT " but must be 1 to %d", name,
-             p, GLM_MAX_ORDER);
+  PetscCheck(name && name[0] && strlen(name) < GLM_NAME_LENGTH, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "A method needs a name of 1 to %d characters", GLM_NAME_LENGTH - 1);
+  PetscCheck(p >= 1 && p <= GLM_MAX_ORDER, comm, PETSC_ERR_ARG_OUTOFRANGE, "Method %s: the order is %" PetscInt_FMT " but must be 1 to %d",
+             name, p, GLM_MAX_ORDER);
   PetscCheck(s >= 1 && s <= GLM_MAX && r >= 1 && r <= GLM_MAX, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "Method %s has %" PetscInt_FMT " stages and %" PetscInt_FMT " external vectors; each must be 1 to %d", name, s, r, GLM_MAX);
   PetscCall(PetscMemzero(tab, sizeof(*tab)));
@@ -60,8 +54,8 @@ static PetscErrorCode SetRows(MPI_Comm comm, const GLMTableau *tab, const char s
   PetscFunctionBegin;
   PetscCheck(from, comm, PETSC_ERR_ARG_NULL, "Method %s: %s is missing", tab->name, symbol);
   for (PetscInt i = 0; i < m * n; i++) {
-    PetscCheck(!PetscIsInfOrNanReal(from[i]), comm, PETSC_ERR_ARG_OUTOFRANGE, "Method %s: entry %" PetscInt_FMT " of %s is not a finite number",
-               tab->name, i + 1, symbol);
+    PetscCheck(!PetscIsInfOrNanReal(from[i]), comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "Method %s: entry %" PetscInt_FMT " of %s is not a finite number", tab->name, i + 1, symbol);
     to[i / n][i % n] = from[i];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,9 +70,9 @@ static PetscErrorCode SetStages(MPI_Comm comm, GLMTableau *tab, const PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GLMTableauSetGeneral(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt p, PetscInt s, PetscInt r, const PetscReal c[],
-                                    const PetscReal A[], const PetscReal Ahat[], const PetscReal U[], const PetscReal B[],
-                                    const PetscReal Bhat[], const PetscReal V[])
+PetscErrorCode GLMTableauSetGeneral(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt p, PetscInt s, PetscInt r,
+                                    const PetscReal c[], const PetscReal A[], const PetscReal Ahat[], const PetscReal U[],
+                                    const PetscReal B[], const PetscReal Bhat[], const PetscReal V[])
 {
   PetscFunctionBegin;
   PetscCall(SetSizes(comm, tab, name, p, s, r));
@@ -134,11 +128,12 @@ PetscErrorCode GLMTableauSetDIMSIM(MPI_Comm comm, GLMTableau *tab, const char na
   for (PetscInt i = 0; i < s; i++) {
     defect += v[i];
     for (PetscInt j = 0; j < i; j++)
-      PetscCheck(c[i] != c[j], comm, PETSC_ERR_ARG_WRONG, "Method %s: c repeats %g, but a DIMSIM needs distinct abscissae", name, (double)c[i]);
+      PetscCheck(c[i] != c[j], comm, PETSC_ERR_ARG_WRONG, "Method %s: c repeats %g, but a DIMSIM needs distinct abscissae", name,
+                 (double)c[i]);
   }
   defect = PetscAbsReal(defect);
-  PetscCheck(defect <= CONDITION_TOLERANCE, comm, PETSC_ERR_ARG_WRONG, "Method %s fails the preconsistency condition sum(v) = 1, residual %.2e. %s",
-             name, (double)defect, Remedy(defect));
+  PetscCheck(defect <= CONDITION_TOLERANCE, comm, PETSC_ERR_ARG_WRONG,
+             "Method %s fails the preconsistency condition sum(v) = 1, residual %.2e. %s", name, (double)defect, Remedy(defect));
   GLMTableauCompleteDIMSIM(tab);
   PetscCall(GLMTableauVerify(comm, tab));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,7 +212,8 @@ static PetscErrorCode VerifyStructure(MPI_Comm comm, const GLMTableau *tab)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < tab->s; i++) {
     PetscCheck(tab->A[GLM_IMPLICIT][i][i] > 0, comm, PETSC_ERR_ARG_WRONG,
-               "Method %s: diagonal entry %" PetscInt_FMT " of Ahat is %g but must be positive, since g comes from each stage's implicit solve",
+               "Method %s: diagonal entry %" PetscInt_FMT
+               " of Ahat is %g but must be positive, since g comes from each stage's implicit solve",
                tab->name, i + 1, (double)tab->A[GLM_IMPLICIT][i][i]);
     for (PetscInt j = i; j < tab->s; j++)
       PetscCheck(tab->A[GLM_EXPLICIT][i][j] == 0 && (j == i || tab->A[GLM_IMPLICIT][i][j] == 0), comm, PETSC_ERR_ARG_WRONG,
@@ -246,7 +242,8 @@ static PetscErrorCode VerifyZeroStability(MPI_Comm comm, const GLMTableau *tab)
     if (squarings == 10) early = size;
   }
   PetscCheck(size <= 100 * early, comm, PETSC_ERR_ARG_WRONG,
-             "Method %s fails the zero-stability condition: the powers of V grow to %.2e. Check the coefficients of V", tab->name, (double)size);
+             "Method %s fails the zero-stability condition: the powers of V grow to %.2e. Check the coefficients of V", tab->name,
+             (double)size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

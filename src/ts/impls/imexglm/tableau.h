@@ -20,10 +20,10 @@ typedef struct {
   GLMMatrix A[GLM_PARTS], B[GLM_PARTS], U, V;
 
   /* Set by GLMTableauDerive() */
-  GLMMatrix Q[GLM_PARTS];             /* Q[part][i][k]: the weight of h^k x^(k), or h^k z^(k), in external vector i */
+  GLMMatrix Q[GLM_PARTS];                       /* Q[part][i][k]: the weight of h^k x^(k), or h^k z^(k), in external vector i */
   PetscReal residual[GLM_PARTS][GLM_MAX_NODES]; /* of the order conditions for each k */
-  PetscReal errorConstant[GLM_PARTS]; /* the local error that accumulates, per h^(p+1) x^(p+1) and h^(p+1) z^(p+1) */
-  PetscInt  solutionStage;            /* the last stage with c = 1 */
+  PetscReal errorConstant[GLM_PARTS];           /* the local error that accumulates, per h^(p+1) x^(p+1) and h^(p+1) z^(p+1) */
+  PetscInt  solutionStage;                      /* the last stage with c = 1 */
 } GLMTableau;
 
 /* One of the tableau's matrices, by the paper's symbol; c is a row. */
@@ -33,9 +33,9 @@ typedef struct {
 } GLMBlock;
 
 GLMBlock       GLMTableauBlock(GLMTableau *tab, const char symbol[]);
-PetscErrorCode GLMTableauSetGeneral(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt p, PetscInt s, PetscInt r, const PetscReal c[],
-                                    const PetscReal A[], const PetscReal Ahat[], const PetscReal U[], const PetscReal B[],
-                                    const PetscReal Bhat[], const PetscReal V[]);
+PetscErrorCode GLMTableauSetGeneral(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt p, PetscInt s, PetscInt r,
+                                    const PetscReal c[], const PetscReal A[], const PetscReal Ahat[], const PetscReal U[],
+                                    const PetscReal B[], const PetscReal Bhat[], const PetscReal V[]);
 PetscErrorCode GLMTableauSetDIMSIM(MPI_Comm comm, GLMTableau *tab, const char name[], PetscInt s, const PetscReal c[], const PetscReal v[],
                                    const PetscReal A[], const PetscReal Ahat[]);
 void           GLMTableauCompleteDIMSIM(GLMTableau *tab);

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# PETSc's own examples, compiled unmodified, agree with a built-in type under -dll_append.
+# shellcheck source=tests/scripts/common.bash
+source "$ROOT/tests/scripts/common.bash"
+
+read -ra flags <<<"$INCLUDES $PETSC"
+
+build() {
+  "$CC" -w "$EXAMPLES/src/ts/$1.c" -o example "${flags[@]}"
+}
+
+# agrees TOLERANCE "BUILT-IN TYPE AND ITS OPTIONS" COMMON_OPTIONS...: in the final solution, relative to its largest entry.
+agrees() {
+  local builtin common=(-ts_rtol 1e-7 -ts_atol 1e-7 -ts_exact_final_time matchstep -ts_max_steps 100000 "${@:3}")
+  read -ra builtin <<<"$2"
+  ./example "${common[@]}" -ts_type "${builtin[@]}" -ts_view_solution :theirs:ascii_matlab >out
+  prints "type: imexglm" ./example "${common[@]}" -dll_append "$LIBRARY" -ts_type imexglm -ts_view -ts_view_solution :ours:ascii_matlab
+  holds "$(paste theirs ours | awk '/^-?[0-9]/ { if (($1 - $2) ^ 2 > d) d = ($1 - $2) ^ 2; if ($1 ^ 2 > s) s = $1 ^ 2 } END { print s ? sqrt(d / s) : 1 }') < $1"
+}
+
+petsc_has USE_COMPLEX && skip "some examples are real"
+build tutorials/ex16 && agrees 1e-5 arkimex
+build tutorials/ex19 && agrees 1e-4 "bdf -ts_dt 1e-5"
+build tutorials/ex22 && agrees 1e-4 "arkimex -ts_arkimex_type l2 -ts_adapt_type none -ts_dt 1e-4" -da_refine 2 -ts_max_time 0.1 -pc_type mg
+build tutorials/ex26 && agrees 1e-4 "bdf -ts_dt 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -grashof 100 -ts_max_time 0.05
+build tutorials/ex45 && agrees 1e-6 "beuler -ts_adapt_type none" -dm_plex_simplex 0 -sol_type quadratic_linear -dm_refine 1 -temp_petscspace_degree 2 \
+  -ts_max_time 0.5 -pc_type lu
+build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"
+
+# The ball's run ends a step after its last bounce, so the bounces are compared.
+build tutorials/ex40
+./example -ts_type rosw | grep Ball >theirs
+PETSC_OPTIONS="-dll_append $LIBRARY" ./example -ts_type imexglm | grep Ball >ours
+holds "$(wc -l <ours) == 11"
+diff theirs ours
