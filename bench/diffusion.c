@@ -27,7 +27,8 @@ static const Contender direct[] = {
     {"ARKIMEX 4 as it comes, adaptive", ARKIMEX "4", PETSC_TRUE},
     {"ARKIMEX 5 as it comes, adaptive", ARKIMEX "5", PETSC_TRUE},
     {"PETSc bdf 5 lagged, adaptive",
-     "-ts_type bdf -ts_bdf_order 5 " PATIENT "-ts_dt 1e-4 -ksp_type preonly -snes_lag_jacobian 20 -snes_lag_jacobian_persists true",
+     "-ts_type bdf -ts_bdf_order 5 " PATIENT "-ts_dt 1e-4 -ksp_type preonly -snes_linesearch_type basic -snes_rtol 1e-4 -snes_stol 1e-13 "
+     "-ts_max_steps 2000 -snes_lag_jacobian 20 -snes_lag_jacobian_persists true",
      PETSC_TRUE},
     {"PETSc rosw tuned", "-ts_type rosw" TUNED, PETSC_FALSE},
     {"ARKODE 4", "arkode4 -linear -ksp_type preonly", PETSC_FALSE},
@@ -126,9 +127,10 @@ static const Contender multigrid[2][3] = {
 
 static const char *MultigridSolver(int grid)
 {
-  static char solver[64];
+  static char solver[160];
 
-  (void)snprintf(solver, sizeof(solver), "-ksp_type cg -pc_type mg -pc_mg_levels %d", (int)PetscLog2Real((PetscReal)grid) - 2);
+  (void)snprintf(solver, sizeof(solver), "-ksp_type cg -pc_type mg -pc_mg_levels %d -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1",
+                 (int)PetscLog2Real((PetscReal)grid) - 2);
   return solver;
 }
 
@@ -149,7 +151,8 @@ static PetscErrorCode Race(const Bench *bench, Problem *grids[2], const char nam
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < 3; i++) {
-    PetscCall(BenchSweep(bench, grids[0], name, &contenders[i], MultigridSolver(grid / 4), 20, targets, crossings));
+    PetscCall(
+        BenchSweep(bench, grids[0], name, &contenders[i], MultigridSolver(grid / 4), PetscMin(best.seconds, 100), targets, crossings));
     if (crossings[0].seconds > 0) loose = PetscMin(loose, crossings[0].seconds);
     if (crossings[1].seconds == 0 || crossings[1].seconds > best.seconds) continue;
     best   = crossings[1];

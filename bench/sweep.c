@@ -8,8 +8,8 @@ PetscErrorCode BenchRun(Problem *problem, const Contender *contender, const char
   char           options[1024];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 200000", contender->options, solver,
-                          (double)level, (double)level));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ts_rtol %.3e -ts_atol %.3e%s", contender->options, solver, (double)level,
+                          (double)level, strstr(contender->options, "-ts_max_steps") ? "" : " -ts_max_steps 200000"));
   if (!strncmp(options, "arkode", 6)) PetscCall(ArkodeRun(problem, options, steps, level, result));
   else PetscCall(ProblemRun(problem, options, steps, result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,6 +58,7 @@ PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[
     PetscCall(BenchRecord(bench, name, contender->label, &fine));
     for (PetscInt k = 0; k < 2; k++)
       if (crossings[k].seconds == 0 && fine.error <= targets[k]) crossings[k] = Cross(&coarse, &fine, targets[k]);
+    if (contender->adaptive && fine.reason == TS_CONVERGED_ITS) break;
     level *= contender->adaptive ? 0.1 : (fine.seconds < 0.5 ? PETSC_SQRT2 : 2);
     coarse = fine;
   }

@@ -66,7 +66,8 @@ static PetscErrorCode PrintProperties(TS ts)
 
     PetscCall(TSIMEXGLMComputeProperty(ts, rows[i].property, &value));
     if (rows[i].property == TS_IMEXGLM_ANGLE) value *= 180 / PETSC_PI;
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %-36s %.4g\n", rows[i].label, (double)value));
+    PetscCall(
+        PetscPrintf(PETSC_COMM_WORLD, value < PETSC_INFINITY ? "  %-36s %.4g\n" : "  %-36s unbounded\n", rows[i].label, (double)value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ prints() {
 # refuses TEXT COMMAND...: the command fails, with TEXT in its message.
 refuses() {
   if "${@:2}" >out 2>&1; then cat out && fail "accepted: ${*:2}"; fi
-  grep -v 'ERROR: -' out | grep -aF -- "$1" >/dev/null || { cat out && fail "no '$1' from ${*:2}"; }
+  sed '/Option Table entries/,/End of Error/d' out | grep -aF -- "$1" >/dev/null || { cat out && fail "no '$1' from ${*:2}"; }
 }
 
 # The last word of the last line of "out" that has these words.

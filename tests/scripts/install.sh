@@ -27,6 +27,7 @@ int main(int argc, char **argv)
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetType(ts, TSIMEXGLM));
   PetscCall(TSIMEXGLMSetType(ts, TSIMEXGLMWAVE4));
+  PetscCall(TSSetFromOptions(ts));
   PetscCall(TSView(ts, NULL));
   PetscCall(TSDestroy(&ts));
   return PetscFinalize();

@@ -5,7 +5,7 @@ source "$ROOT/tests/scripts/common.bash"
 
 cp "$ROOT/tests/data/method-v1.options" good.options
 analyse=("$BIN/imexglm-stability" -alpha 90 -points 11 -options_file)
-solve=("$BIN/burgers" -grid 8 -steps 20 -reference_steps 200 -output none)
+solve=("$BIN/burgers" -grid 8 -steps 20 -pc_type redundant -reference_steps 200 -output none)
 
 # The fixture is super4 under another name.
 prints "temporal error" "${solve[@]}" -ts_imexglm_type super4
@@ -32,8 +32,8 @@ sed -E 's/([0-9])e/\1D/g; s/ /\t/' good.options >variant.options && same
 (printf '\xef\xbb\xbf' && cat good.options) >variant.options && refused "byte-order mark" "no_byte_order_mark"
 sed 's/,/, /g' good.options >variant.options && refused "space beside a comma" "extra token"
 tr '\n' '\r' <good.options >variant.options && refused "carriage return alone" "options file"
-iconv -f ASCII -t UTF-16LE good.options >variant.options && refused "UTF-16"
-iconv -f ASCII -t UTF-16BE good.options >variant.options && refused "UTF-16"
+iconv -f ASCII -t UTF-16LE good.options >variant.options && refused "UTF-16" "options file"
+iconv -f ASCII -t UTF-16BE good.options >variant.options && refused "UTF-16" "options file"
 sed -E 's/(\.[0-9]{6})[0-9]+/\1/g' good.options >variant.options && refused "too few digits (7)"
 sed '/define_c /s/\./,/g' good.options >variant.options && refused "-ts_imexglm_define_v has 4 entries"
 sed 's/,/;/g' good.options >variant.options && refused "by commas"

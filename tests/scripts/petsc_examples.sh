@@ -21,8 +21,8 @@ agrees() {
 petsc_has USE_COMPLEX && skip "some examples are real"
 build tutorials/ex16 && agrees 1e-5 arkimex
 build tutorials/ex19 && agrees 1e-4 "bdf -ts_dt 1e-5"
-build tutorials/ex22 && agrees 1e-4 "arkimex -ts_arkimex_type l2 -ts_adapt_type none -ts_dt 1e-4" -da_refine 2 -ts_max_time 0.1 -pc_type mg
-build tutorials/ex26 && agrees 1e-4 "bdf -ts_dt 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -grashof 100 -ts_max_time 0.05
+build tutorials/ex22 && agrees 1e-4 "arkimex -ts_arkimex_type 4" -da_refine 2 -ts_max_time 0.1 -pc_type mg
+build tutorials/ex26 && agrees 1e-4 "rosw -ts_rosw_type ra34pw2 -ts_dt 1e-6 -ts_max_reject 100" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -grashof 100 -ts_max_time 0.05
 build tutorials/ex45 && agrees 1e-6 "beuler -ts_adapt_type none" -dm_plex_simplex 0 -sol_type quadratic_linear -dm_refine 1 -temp_petscspace_degree 2 \
   -ts_max_time 0.5 -pc_type lu
 build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"

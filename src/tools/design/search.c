@@ -312,7 +312,7 @@ PetscErrorCode Search(const Problem *problem, PetscInt seed, PetscInt budget, GL
   nlopt_srand((unsigned long)seed);
   *score = 0;
   PetscCall(Approach(searcher, problem));
-  for (PetscInt round = 1, idle = 0; idle < IDLE_ROUNDS && searcher->calls < budget; round++) {
+  for (PetscInt round = 1, idle = 0; round == 1 || (idle < IDLE_ROUNDS && searcher->calls < budget); round++) {
     PetscReal candidate = 0;
 
     if (round > 1) PetscCall(SearchGlobally(searcher, centre, 0.01 * pow(4, (double)idle)));

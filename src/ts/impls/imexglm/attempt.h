@@ -13,7 +13,7 @@ typedef struct {
   TS          ts;
   TS_IMEXGLM *glm;
   GLMFreedom  may;
-  PetscBool   optimistic, restoring;
+  PetscBool   optimistic, restoring, lagLifted;
   PetscBool   fresh;     /* the matrix was formed at the start of this iteration */
   Vec         residual;  /* before this iteration, if a Krylov method leaves part of it */
   PetscReal   reduction; /* the error allowed, over the first update */

@@ -135,8 +135,8 @@ static PetscErrorCode CheckFiles(MPI_Comm comm)
 
 PetscErrorCode GLMDefinitionFromOptions(TS ts, GLMOptionItems PetscOptionsObject, GLMTableau *tab, PetscBool *defined)
 {
-  MPI_Comm          comm = PetscObjectComm((PetscObject)ts);
-  const char       *texts[KEYS];
+  MPI_Comm          comm        = PetscObjectComm((PetscObject)ts);
+  const char       *texts[KEYS] = {NULL};
   const GLMTableau *namesake;
   List              lists[KEYS] = {{0}};
   PetscBool         general     = PETSC_FALSE;
@@ -151,6 +151,7 @@ PetscErrorCode GLMDefinitionFromOptions(TS ts, GLMOptionItems PetscOptionsObject
     PetscCall(PetscOptionsString(keys[k].option, keys[k].help, "TSIMEXGLMRegister", "", unused, sizeof(unused), NULL));
     PetscCall(PetscOptionsFindPair(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, keys[k].option, &texts[k], &set));
     if (set) *defined = PETSC_TRUE;
+    else texts[k] = NULL;
     if (set && k >= U) general = PETSC_TRUE;
   }
   if (!*defined) PetscFunctionReturn(PETSC_SUCCESS);

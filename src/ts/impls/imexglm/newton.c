@@ -62,6 +62,20 @@ static PetscErrorCode RebuildIfOverwritten(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A lag of -2 becomes -1 at the fine grid's Jacobian, and multigrid's coarse ones would be skipped. So it is 1 for that iteration. */
+static void LiftLag(Attempt *attempt, SNES snes)
+{
+  if (snes->lagjacobian != -2) return;
+  attempt->lagLifted = PETSC_TRUE;
+  snes->lagjacobian  = 1;
+}
+
+static void LowerLag(Attempt *attempt, SNES snes)
+{
+  if (attempt->lagLifted) snes->lagjacobian = -1;
+  attempt->lagLifted = PETSC_FALSE;
+}
+
 /* Runs before each linear solve. */
 static PetscErrorCode Update(SNES snes, PetscInt iteration)
 {
@@ -70,8 +84,10 @@ static PetscErrorCode Update(SNES snes, PetscInt iteration)
 
   PetscFunctionBegin;
   if (attempt->update) PetscCall(attempt->update(snes, iteration));
-  if (attempt->restoring) PetscFunctionReturn(PETSC_SUCCESS);
+  LowerLag(attempt, snes);
   if (attempt->may.reuse) PetscCall(RebuildIfOverwritten(snes));
+  LiftLag(attempt, snes);
+  if (attempt->restoring) PetscFunctionReturn(PETSC_SUCCESS);
   attempt->fresh = IsDue(snes, snes->lagjacobian, snes->jac_iter);
   if (attempt->fresh && IsDue(snes, snes->lagpreconditioner, snes->pre_iter)) PetscCall(RememberMatrix(attempt, snes));
   if (attempt->residual) PetscCall(VecCopy(snes->vec_func, attempt->residual));
@@ -104,6 +120,7 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
   PetscReal rate;
 
   PetscFunctionBegin;
+  LowerLag(attempt, snes);
   if (attempt->restoring) {
     *reason = iteration ? SNES_CONVERGED_ITS : SNES_CONVERGED_ITERATING;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,6 +200,7 @@ static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
   snes->errorifnotconverged = strict;
   if (fullStep) snes->linesearch->ops->apply = search;
   if (attempt->may.ownKrylov) snes->ksp->rtol = rtol;
+  LowerLag(attempt, snes);
   if (attempt->may.reuse) snes->lagjacobian = 1;
   PetscCall(error);
 

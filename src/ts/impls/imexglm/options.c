@@ -17,7 +17,8 @@ static PetscErrorCode RequireValues(TS ts)
     PetscBool   set;
 
     PetscCall(PetscOptionsFindPair(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, names[i], &value, &set));
-    PetscCheck(!set || (value && value[0]), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "%s needs a value after it", names[i]);
+    PetscCheck(!set || (value && value[0]), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "The option %s needs a value after it",
+               names[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
