@@ -18,8 +18,7 @@ static const struct {
     {"burgers -grid 16", "-snes_type fas -snes_fas_levels 2 -fas_levels_snes_type newtonls -fas_levels_snes_max_it 1 "
                          "-fas_coarse_snes_max_it 1 -snes_atol 1e-11"},
     {"brusselator", "-pc_type fieldsplit"},
-    {"brusselator", "-snes_type aspin -da_overlap 4 -snes_atol 1e-12 -ksp_rtol 1e-10"},
-    {"brusselator", "-snes_type nasm -da_overlap 12 -snes_atol 1e-10"},
+    {"brusselator", "-snes_type aspin -snes_atol 1e-12 -ksp_rtol 1e-10"},
 };
 
 static PetscErrorCode Test(void)

@@ -26,9 +26,10 @@ static PetscErrorCode IJacobian(DMDALocalInfo *info, PETSC_UNUSED PetscReal t, P
 
   PetscFunctionBeginUser;
   for (PetscInt row = 2 * info->xs; row < 2 * (info->xs + info->xm); row++) {
-    const PetscInt columns[3] = {row - 2, row, row + 2 < 2 * POINTS ? row + 2 : -1}; /* a negative index is skipped */
+    const PetscInt   i = row / 2, first = i == 0, count = 3 - first - (i == POINTS - 1);
+    const MatStencil columns[3] = {{.i = i - 1, .c = row % 2}, {.i = i, .c = row % 2}, {.i = i + 1, .c = row % 2}};
 
-    PetscCall(MatSetValues(P, 1, &row, 3, columns, entries, INSERT_VALUES));
+    PetscCall(MatSetValuesStencil(P, 1, &columns[1], count, columns + first, entries + first, INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));

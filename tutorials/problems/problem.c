@@ -7,6 +7,7 @@ PetscErrorCode OptionsBegin(const char options[], PetscOptions *database)
   PetscCall(PetscOptionsCreate(database));
   PetscCall(PetscOptionsInsertString(*database, options));
   PetscCall(PetscOptionsPush(*database));
+  PetscCall(OptionsSetDefault("-options_suppress_deprecated_warnings", "1")); /* -ts_dt, for one, is the name that every version knows */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
