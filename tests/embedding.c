@@ -20,7 +20,7 @@ static PetscErrorCode Prefixes(void)
     CHECK(!strcmp(type, expected[k]), "the prefix %s gave %s", prefixes[k], type);
   }
   for (PetscInt i = 0; i < 8; i++) {
-    PetscCall(TSSetMaxTime(tests[i % 2].ts, 0.25 * (PetscReal)(1 + i / 2)));
+    PetscCall(TSSetMaxTime(tests[i % 2].ts, 0.125 * (PetscReal)(2 + i - i % 2)));
     PetscCall(TSSolve(tests[i % 2].ts, tests[i % 2].u));
   }
   for (PetscInt k = 1; k >= 0; k--) {
