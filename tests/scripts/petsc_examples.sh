@@ -31,5 +31,5 @@ build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"
 build tutorials/ex40
 ./example -ts_type rosw | grep Ball >theirs
 PETSC_OPTIONS="-dll_append $LIBRARY" ./example -ts_type imexglm | grep Ball >ours
-holds "$(wc -l <ours) == 11"
+holds "$(wc -l <ours) == 22" # it solves twice
 diff theirs ours
