@@ -1,7 +1,20 @@
 #include "tool.h"
 #include "optionsfile.h"
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
+
+/* An empty file is good options for PETSc, but here it would stand for the default method. */
+static PetscErrorCode RefuseEmptyFile(int argc, char *const argv[])
+{
+  struct stat status;
+
+  PetscFunctionBeginUser;
+  for (int i = 1; i < argc; i++)
+    PetscCheck(strcmp(argv[i - 1], "-options_file") != 0 || stat(argv[i], &status) != 0 || !S_ISREG(status.st_mode) || status.st_size > 0,
+               PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED, "The options file %s is empty; write or copy it again", argv[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode ToolInitialize(int *argc, char ***argv, const char help[])
 {
@@ -12,6 +25,7 @@ PetscErrorCode ToolInitialize(int *argc, char ***argv, const char help[])
   PetscCall(PetscInitialize(fault ? &none : argc, argv, NULL, help));
   PetscFunctionBeginUser;
   PetscCheck(!fault, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED, "The options file %s %s", path, fault);
+  PetscCall(RefuseEmptyFile(*argc, *argv));
   PetscCall(TSIMEXGLMInitializePackage());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

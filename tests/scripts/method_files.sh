@@ -40,6 +40,7 @@ sed 's/,/;/g' good.options >variant.options && refused "by commas"
 sed 's/define_Ahat/define_A_hat/' good.options >variant.options && refused "lacks -ts_imexglm_define_Ahat"
 head -c -33 good.options >variant.options && refused "lacks -ts_imexglm_define_name"
 sed 's/name mine/name dimsim4/' good.options >variant.options && refused "already exists with other coefficients"
+true >variant.options && refuses "is empty" "${analyse[@]}" variant.options
 refuses "leave out one of the two" "${analyse[@]}" good.options -ts_imexglm_type bdf2
 
 # The general form, typed with fractions: IMEX-BDF2.
