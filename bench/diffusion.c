@@ -4,6 +4,7 @@
 #define GLM     "-ts_imexglm_type "
 #define ARKIMEX "-ts_type arkimex " PATIENT "-ts_arkimex_type "
 #define TUNED   " " FACTORISE_ONCE "-ksp_type preonly"
+#define CAPPED  " -ts_max_steps 600" /* past the sweep's patience; at a tolerance of 1e-2 ARKIMEX 5 crawls on Burgers */
 #define GUESS   " -ts_arkimex_initial_guess_extrapolate "
 
 static const char *const problems[] = {"allen_cahn", "burgers"};
@@ -23,9 +24,9 @@ static const Contender direct[] = {
     {"ARKIMEX 5 tuned", ARKIMEX "5" TUNED, PETSC_FALSE},
     {"ARKIMEX 4 lagged", ARKIMEX "4 " FACTORISE_ONCE, PETSC_FALSE},
     {"ARKIMEX 5 lagged", ARKIMEX "5 " FACTORISE_ONCE, PETSC_FALSE},
-    {"ARKIMEX 3 as it comes, adaptive", ARKIMEX "3", PETSC_TRUE},
-    {"ARKIMEX 4 as it comes, adaptive", ARKIMEX "4", PETSC_TRUE},
-    {"ARKIMEX 5 as it comes, adaptive", ARKIMEX "5", PETSC_TRUE},
+    {"ARKIMEX 3 as it comes, adaptive", ARKIMEX "3" CAPPED, PETSC_TRUE},
+    {"ARKIMEX 4 as it comes, adaptive", ARKIMEX "4" CAPPED, PETSC_TRUE},
+    {"ARKIMEX 5 as it comes, adaptive", ARKIMEX "5" CAPPED, PETSC_TRUE},
     {"PETSc bdf 5 lagged, adaptive",
      "-ts_type bdf -ts_bdf_order 5 " PATIENT "-ts_dt 1e-4 -ksp_type preonly -snes_linesearch_type basic -snes_rtol 1e-4 -snes_stol 1e-13 "
      "-ts_max_steps 2000 -snes_lag_jacobian 20 -snes_lag_jacobian_persists true",
