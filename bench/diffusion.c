@@ -59,7 +59,7 @@ static PetscReal Best(Crossing crossings[][2], const char first[], const char se
   return best;
 }
 
-static PetscErrorCode PrintRatios(Crossing crossings[][COUNT(direct)][2])
+static PetscErrorCode PrintRatios(Crossing crossings[][COUNT(direct)][2], PetscReal patience)
 {
   static const struct {
     const char *label, *ours[2], *peer[2];
@@ -80,6 +80,7 @@ static PetscErrorCode PrintRatios(Crossing crossings[][COUNT(direct)][2])
                       ours = Best(crossings[k], ratios[i].ours[0], ratios[i].ours[1]);
 
       if (PetscMax(peer, ours) < 1e100) PRINT(" %.1f |", (double)(peer / ours));
+      else if (ours < patience) PRINT(" over %.1f |", (double)(patience / ours));
       else PRINT(" - |");
     }
     PRINT("\n");
@@ -89,8 +90,8 @@ static PetscErrorCode PrintRatios(Crossing crossings[][COUNT(direct)][2])
 
 PetscErrorCode PartDirect(const Bench *bench)
 {
-  const PetscReal targets[2] = {1e-3, 1e-7};
-  const int       grid       = bench->quick ? 40 : 128;
+  const PetscReal targets[2] = {1e-3, 1e-7}, patience = bench->quick ? 0.5 : 7;
+  const int       grid = bench->quick ? 40 : 128;
   Crossing        crossings[2][COUNT(direct)][2];
 
   PetscFunctionBeginUser;
@@ -99,12 +100,10 @@ PetscErrorCode PartDirect(const Bench *bench)
 
     PetscCall(Open(k, grid, 1000, &problem));
     for (PetscInt i = 0; i < COUNT(direct); i++)
-      PetscCall(BenchSweep(bench, problem, problems[k], &direct[i], ProblemDirectSolver(problem), bench->quick ? 0.5 : 7, targets,
-                           crossings[k][i]));
+      PetscCall(BenchSweep(bench, problem, problems[k], &direct[i], ProblemDirectSolver(problem), patience, targets, crossings[k][i]));
     PetscCall(ProblemDestroy(&problem));
   }
-  PRINT("Seconds to a 2-norm error, %d x %d, LU. A dash: not reached by the time one run took %s s.\n\n", grid, grid,
-        bench->quick ? "0.5" : "7");
+  PRINT("Seconds to a 2-norm error, %d x %d, LU. A dash: not reached by the time one run took %g s.\n\n", grid, grid, (double)patience);
   PRINT("| | Allen-Cahn, 1e-3 | 1e-7 | Burgers, 1e-3 | 1e-7 |\n|---|---|---|---|---|\n");
   for (PetscInt i = 0; i < COUNT(direct); i++) {
     PRINT("| %s |", direct[i].label);
@@ -114,7 +113,7 @@ PetscErrorCode PartDirect(const Bench *bench)
     }
     PRINT("\n");
   }
-  PetscCall(PrintRatios(crossings));
+  PetscCall(PrintRatios(crossings, patience));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt  # noqa: E402
 COLUMNS = {"steps": 0, "implicit solves": 1, "seconds": 2}
 TITLES = {"allen_cahn": "Allen–Cahn", "burgers": "Burgers"}
 HEADLINE = ["super5 tuned", "dimsim5 tuned", "bdf5 tuned", "imexglm as it comes, adaptive",
-            "ARKIMEX 4 tuned", "ARKIMEX 5 tuned", "ARKODE 5", "ARKIMEX 4 as it comes, adaptive"]
+            "ARKIMEX 4 tuned", "ARKIMEX 5 tuned", "ARKODE 5, adaptive", "ARKIMEX 4 as it comes, adaptive"]
 Runs = dict[str, dict[str, list[list[float]]]]
 
 
@@ -59,7 +59,7 @@ def fields() -> None:
         for panel, method in zip(row, ["arkimex4", "arkimex5", "dimsim4", "dimsim5"]):
             with h5py.File(f"{problem}_{method}.h5", "r") as file:
                 mesh = panel.pcolormesh(file["x"][:], file["y"][:], np.abs(file["frame_0/error"][:]), shading="nearest")
-            figure.colorbar(mesh, ax=panel, format="%.0e")
+            figure.colorbar(mesh, ax=panel, format="%.1e")
             panel.set(title=f"{TITLES[problem]}, {method}", aspect="equal")
     figure.savefig("fields.png", dpi=70)
 
