@@ -224,11 +224,18 @@ static PetscErrorCode WriteIfDue(TS ts)
 /* Monitors run after a step's events and post-step hook and before the next pre-step hook, which is where a solve resumes. */
 static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u, PETSC_UNUSED void *context)
 {
-  PetscBool ours;
+  PetscBool      ours;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIMEXGLM, &ours));
-  if (ours && step >= 0) PetscCall(WriteIfDue(ts));
+  if (!ours || step < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  /* TSMonitor() has locked the solution, but the user's monitors must see the restarted one. */
+  PetscCall(VecLockReadPop(u));
+  error = FinishRestart(ts);
+  PetscCall(VecLockReadPush(u));
+  PetscCall(error);
+  PetscCall(WriteIfDue(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
