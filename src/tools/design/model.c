@@ -222,7 +222,7 @@ static PetscErrorCode RequireImplicit(Model *model)
   Require(model, problem->minLambda - model->tab.A[GLM_IMPLICIT][0][0]);
   /* A-stability. Near the origin 1 - rho falls like y^(2 order), and so must the margin. */
   for (PetscInt e = -4; e <= 20; e++) {
-    const double y = pow(10, (double)e / 10), scale = pow(fmin(y, 1), (double)(model->tab.p + 2 + model->tab.p % 2));
+    const double   y = pow(10, (double)e / 10), scale = pow(fmin(y, 1), (double)(model->tab.p + 2 + model->tab.p % 2));
     const PetscInt first = model->m;
 
     RequirePoint(model, 0, PetscCMPLX(0, y), 2, -1e-4 * fmin(y * y * y * y, 50) * scale);
