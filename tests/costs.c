@@ -34,6 +34,47 @@ static PetscErrorCode Start(const Method *method, const char start[], PetscInt s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode (*combine)(Vec, PetscScalar, PetscScalar, PetscScalar, Vec, Vec);
+static PetscInt combinations;
+
+static PetscErrorCode CountCombination(Vec z, PetscScalar alpha, PetscScalar beta, PetscScalar gamma, Vec x, Vec y)
+{
+  combinations++;
+  return combine(z, alpha, beta, gamma, x, y);
+}
+
+static PetscErrorCode WatchSlope(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *context)
+{
+  if (!combine) combine = Udot->ops->axpbypcz;
+  Udot->ops->axpbypcz = CountCombination;
+  return ScalarIFunction(ts, t, U, Udot, F, context);
+}
+
+static PetscErrorCode SpoilSlope(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *context)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ScalarIFunction(ts, t, U, Udot, F, context));
+  PetscCall(ScalarSet(Udot, 7));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The u' of Newton's last residual serves as the stage's g, unless the IFunction has used it as scratch space. */
+static PetscErrorCode Slopes(PetscBool spoil)
+{
+  Scalar scalar = {.rate = -2, .slope = 1};
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarOpen(&scalar, "fg", FIXED));
+  PetscCall(TSSetIFunction(scalar.ts, NULL, spoil ? SpoilSlope : WatchSlope, &scalar));
+  combinations = 0;
+  PetscCall(ScalarSolveTo(&scalar, 1));
+  PetscCall(ScalarCheck("the slopes", scalar.u, PetscExpReal(-1), 1e-7));
+  CHECK(spoil || (combinations > 0 && combinations <= scalar.gCalls + scalar.jacobians), "u' was formed %d times for %d residuals",
+        (int)combinations, (int)scalar.gCalls);
+  PetscCall(ScalarClose(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Without any solver option. Only the difference between two lengths of run counts, so the start does not. */
 static PetscErrorCode Steps(const Method *method)
 {
@@ -100,6 +141,8 @@ static PetscErrorCode Test(void)
     PetscCall(Steps(method));
     PetscCall(Vectors(method));
   }
+  PetscCall(Slopes(PETSC_FALSE));
+  PetscCall(Slopes(PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,8 +12,10 @@
 
 /* The implicit equation being solved: F(time, Y, shift (Y - Z)) = 0. */
 typedef struct {
-  PetscReal time, shift;
-  Vec       Z, Ydot;
+  PetscReal        time, shift;
+  Vec              Z, Ydot;
+  Vec              source; /* the Y from which Ydot was last formed, and the states that the two then had */
+  PetscObjectState states[2];
 } GLMStage;
 
 /* The matrix that the SNES holds, and how well it has served. */

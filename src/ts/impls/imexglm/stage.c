@@ -3,12 +3,20 @@
 
 static const char knownName[] = "TSIMEXGLM_Z", slopeName[] = "TSIMEXGLM_Ydot";
 
+static PetscErrorCode GetStates(Vec Y, Vec Ydot, PetscObjectState states[2])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)Y, &states[0]));
+  PetscCall(PetscObjectStateGet((PetscObject)Ydot, &states[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Forms Ydot = shift (Y - Z) on the SNES's DM and lends that DM to the TS, whose callbacks ask it for their grid. */
 static PetscErrorCode BeginCallback(TS ts, SNES snes, Vec Y, DM *own, Vec *Ydot)
 {
-  const GLMStage *stage = &((TS_IMEXGLM *)ts->data)->stage;
-  Vec             Z     = stage->Z;
-  DM              dm;
+  GLMStage *stage = &((TS_IMEXGLM *)ts->data)->stage;
+  Vec       Z     = stage->Z;
+  DM        dm;
 
   PetscFunctionBegin;
   PetscCheck(stage->Ydot, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "The SNES of a TSIMEXGLM has equations only during a stage");
@@ -20,6 +28,8 @@ static PetscErrorCode BeginCallback(TS ts, SNES snes, Vec Y, DM *own, Vec *Ydot)
     PetscCall(DMGetNamedGlobalVector(dm, slopeName, Ydot));
   }
   PetscCall(VecAXPBYPCZ(*Ydot, -stage->shift, stage->shift, 0, Z, Y));
+  stage->source = dm == ts->dm ? Y : NULL;
+  PetscCall(GetStates(Y, *Ydot, stage->states));
   if (dm != ts->dm) PetscCall(DMRestoreNamedGlobalVector(dm, knownName, &Z));
   *own   = ts->dm;
   ts->dm = dm;
@@ -149,20 +159,25 @@ PetscErrorCode GLMStageNotFinite(TS ts, Vec Y, PetscBool *ok)
 */
 PetscErrorCode GLMStageSolve(TS ts, PetscReal time, PetscReal shift, Vec Y, Vec safeGuess, Vec G, PetscBool *ok)
 {
-  TS_IMEXGLM *glm   = (TS_IMEXGLM *)ts->data;
-  GLMStage   *stage = &glm->stage;
+  TS_IMEXGLM      *glm   = (TS_IMEXGLM *)ts->data;
+  GLMStage        *stage = &glm->stage;
+  PetscObjectState states[2];
 
   PetscFunctionBegin;
   PetscCall(TSPreStage(ts, time));
   if (glm->has[GLM_IMPLICIT]) {
-    stage->time  = time;
-    stage->shift = shift;
-    stage->Ydot  = G;
+    stage->time   = time;
+    stage->shift  = shift;
+    stage->Ydot   = G;
+    stage->source = NULL;
     PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));
     PetscCall(GLMNewtonSolve(ts, Y, safeGuess));
     PetscCall(PetscLogEventEnd(GLM_Stage, ts, 0, 0, 0));
     stage->Ydot = NULL;
-    PetscCall(VecAXPBYPCZ(G, -shift, shift, 0, stage->Z, Y));
+    /* Newton's last residual has usually formed G already. */
+    PetscCall(GetStates(Y, G, states));
+    if (stage->source != Y || states[0] != stage->states[0] || states[1] != stage->states[1])
+      PetscCall(VecAXPBYPCZ(G, -shift, shift, 0, stage->Z, Y));
   } else {
     PetscCall(VecCopy(stage->Z, Y));
     PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITS));
