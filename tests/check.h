@@ -45,7 +45,7 @@ static inline PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSE
 #if defined(PETSC_USE_DEBUG)
   #define STACK_DEPTH petscstack.currentsize
 #else
-static int STACK_DEPTH;
+PETSC_UNUSED static int STACK_DEPTH;
 #endif
 
 /* The call must fail on this rank, with these words in its message. */

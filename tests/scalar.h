@@ -19,6 +19,7 @@ static inline PetscErrorCode ScalarValue(Vec U, PetscReal *value)
   const PetscScalar *u;
 
   PetscFunctionBeginUser;
+  *value = 0;
   PetscCall(VecGetArrayRead(U, &u));
   *value = PetscRealPart(u[0]);
   PetscCall(VecRestoreArrayRead(U, &u));

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# A bad option ends every rank with its cause.
+# A bad option ends every rank with its cause. A recent PETSc refuses a NaN in its own options itself, in other words.
 # shellcheck source=tests/scripts/common.bash
 source "$ROOT/tests/scripts/common.bash"
 
@@ -15,9 +15,9 @@ must be from 0.01 to 1|-ts_imexglm_start_ratio nan
 collocation|-ts_imexglm_start_type rk
 must be positive and finite|-ts_dt 0
 must be positive and finite|-ts_dt -0.1
-must be positive and finite|-ts_dt nan
+nan.|-ts_dt nan
 one must be positive|-ts_rtol 0 -ts_atol 0
-one must be positive|-ts_rtol nan
+nan.|-ts_rtol nan
 add -ts_imexglm_checkpoint|-ts_imexglm_checkpoint_interval 5
 -grid must be from 2|-grid 1
 -steps must be positive|-steps 0

@@ -84,8 +84,10 @@ PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject
                              &implicit, NULL));
   PetscCall(TSIMEXGLMSetFullyImplicit(ts, implicit));
   PetscCall(PetscOptionsEnum("-ts_imexglm_start_type", "Starting procedure", "TSIMEXGLMSetStart", startTypes, start, &start, NULL));
-  PetscCall(PetscOptionsReal("-ts_imexglm_start_ratio", "Step of the paper's start, over h", "TSIMEXGLMSetStart", ratio, &ratio, NULL));
+  /* Checked before it is listed, because a recent PetscOptionsReal() refuses a NaN without naming the option. */
+  PetscCall(PetscOptionsGetReal(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_imexglm_start_ratio", &ratio, NULL));
   PetscCall(TSIMEXGLMSetStart(ts, (TSIMEXGLMStartType)start, ratio == (PetscReal)PETSC_DEFAULT ? 0 : ratio));
+  PetscCall(PetscOptionsReal("-ts_imexglm_start_ratio", "Step of the paper's start, over h", "TSIMEXGLMSetStart", ratio, &ratio, NULL));
   PetscCall(PetscOptionsBool("-ts_imexglm_solver_policy", "Reuse matrices and choose the solver tolerances that are not set",
                              "TSIMEXGLMSetSolverPolicy", glm->policy.enabled, &glm->policy.enabled, NULL));
   PetscCall(CheckpointsFromOptions(ts, PetscOptionsObject));
