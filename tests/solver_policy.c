@@ -81,6 +81,39 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Shorten(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED Vec U, Vec update, PetscBool *changed,
+                              PETSC_UNUSED void *context)
+{
+  *changed = PETSC_TRUE;
+  return VecScale(update, 0.9);
+}
+
+/* A line search set up in code, here to shorten the updates, is obeyed, and what it leaves undone is not taken for solved. */
+static PetscErrorCode ShortenedUpdates(PetscBool byHook)
+{
+  Scalar         scalar = {.rate = -2, .slope = 1};
+  PetscInt       solves, iterations;
+  PetscReal      limit;
+  SNES           snes;
+  SNESLineSearch search;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarOpen(&scalar, "fg", FIXED "-ksp_type gmres -pc_type jacobi"));
+  PetscCall(TSGetSNES(scalar.ts, &snes));
+  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(SNESLineSearchGetTolerances(search, NULL, &limit, NULL, NULL, NULL, NULL));
+  limit = limit > 1 ? 1e-3 : 0.9; /* a length, or in a recent PETSc a multiple of the update */
+  if (byHook) PetscCall(SNESLineSearchSetPreCheck(search, Shorten, NULL));
+  else PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, limit, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(CountSolves(scalar.ts, &solves));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  PetscCall(TSGetSNESIterations(scalar.ts, &iterations));
+  CHECK(iterations > solves + 8, "%d iterations in %d solves: the updates were taken whole", (int)iterations, (int)solves);
+  PetscCall(ScalarCheck("shortened updates", scalar.u, PetscExpReal(-1), 1e-9));
+  PetscCall(ScalarClose(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -97,6 +130,8 @@ static PetscErrorCode Test(void)
   PetscCall(Jacobians("-ts_imexglm_solver_policy 0", PETSC_FALSE));
   PetscCall(UserSettings(PETSC_TRUE));
   PetscCall(UserSettings(PETSC_FALSE));
+  PetscCall(ShortenedUpdates(PETSC_TRUE));
+  PetscCall(ShortenedUpdates(PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,7 +46,8 @@ static PetscErrorCode ResidualFloor(Attempt *attempt, SNES snes, PetscReal xnorm
 /*
   Is the iterate accurate enough? `unexplained` is the part of the residual that the linear model did not predict, and
   `linear` the relative error of the linear solve. The usual estimate is the update times rate/(1 - rate). An old matrix that
-  is too stiff in some component makes that update look small, so it must also pass a bound that ignores the stiffness.
+  is too stiff in some component, or a shortened step, makes that update look small, so then it must also pass a bound that
+  ignores the stiffness.
 */
 static PetscBool IsAccurate(Attempt *attempt, PetscReal xnorm, PetscReal snorm, PetscReal unexplained, PetscReal linear, PetscReal floor)
 {
@@ -56,9 +57,23 @@ static PetscBool IsAccurate(Attempt *attempt, PetscReal xnorm, PetscReal snorm, 
   attempt->error = snorm * (linear + (rate < 0.5 ? rate / (1 - rate) : 1));
   if (rounded && attempt->error <= attempt->allowed + 100 * ROUNDOFF * xnorm && attempt->allowed >= ROUNDOFF * xnorm) return PETSC_TRUE;
   if (attempt->error > attempt->allowed) return PETSC_FALSE;
-  if (attempt->fresh || rounded) return PETSC_TRUE;
+  if ((attempt->fresh && rate < 0.5) || rounded) return PETSC_TRUE;
   attempt->error = PetscMax(attempt->error, unexplained * attempt->glm->matrix.gain);
   return (PetscBool)(attempt->error <= attempt->allowed);
+}
+
+/*
+  The relative error of the update as a solution of the linear system, or -1 if the KSP does not vouch for it. KSPONLY, or an
+  absolute tolerance that is met, says that the user accepts whatever error is left.
+*/
+static PetscReal LinearError(const Attempt *attempt, SNES snes)
+{
+  KSP ksp = snes->ksp;
+
+  if (attempt->may.ksponly) return 0;
+  if (!attempt->may.wholeUpdate || snes->linesearch->lambda != 1 || ksp->converged != KSPConvergedDefault) return -1;
+  if (ksp->reason == KSP_CONVERGED_ATOL) return 0;
+  return ksp->reason == KSP_CONVERGED_RTOL ? ksp->rtol : -1;
 }
 
 /* Judges the iteration just made; *rate is how little the matrix helped. */
@@ -80,11 +95,12 @@ PetscErrorCode GLMJudgeIteration(Attempt *attempt, SNES snes, PetscReal xnorm, P
   PetscCall(ResidualFloor(attempt, snes, xnorm, &floor));
   *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, 0, floor);
   if (!*accurate && attempt->residual && !IsMatrixFree(snes)) {
+    const PetscReal linear = LinearError(attempt, snes);
+
     PetscCall(VecAYPX(attempt->residual, -1, snes->vec_func));
     PetscCall(MatMultAdd(snes->jacobian, snes->vec_sol_update, attempt->residual, attempt->residual));
     PetscCall(VecNorm(attempt->residual, NORM_2, &unexplained));
-    *accurate =
-        IsAccurate(attempt, xnorm, snorm, unexplained, attempt->may.ownKrylov && !attempt->may.ksponly ? snes->ksp->rtol : 0, floor);
+    if (linear >= 0) *accurate = IsAccurate(attempt, xnorm, snorm, unexplained, linear, floor);
   }
   *rate = unexplained > floor ? unexplained / attempt->fnorm : 0;
   PetscFunctionReturn(PETSC_SUCCESS);

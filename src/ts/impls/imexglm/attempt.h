@@ -3,6 +3,7 @@
 
 #include "imexglmimpl.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/linesearchimpl.h>
 #include <petsc/private/snesimpl.h>
 
 #pragma GCC visibility push(hidden)

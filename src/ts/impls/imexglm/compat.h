@@ -36,6 +36,13 @@ typedef PetscOptionItems GLMOptionItems;
   #define GLM_EVALUATION_TIMES
 #endif
 
+/* The default limit on a line search's step: a length, and later a multiple of the update. */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define GLM_LINE_SEARCH_LIMIT 1e8
+#else
+  #define GLM_LINE_SEARCH_LIMIT 1
+#endif
+
 #if PETSC_VERSION_LT(3, 25, 0)
   #define GLM_SNES_DIVERGED_NAN SNES_DIVERGED_FNORM_NAN
 #else

@@ -138,7 +138,8 @@ PetscErrorCode GLMStageNotFinite(TS ts, Vec Y, PetscBool *ok);
 
 /* policy.c, newton.c */
 typedef struct {
-  PetscBool hooked; /* the solver is NEWTONLS or KSPONLY, so the stepper can watch it */
+  PetscBool hooked;      /* the solver is NEWTONLS or KSPONLY, so the stepper can watch it */
+  PetscBool wholeUpdate; /* with a step length of 1, the line search takes the KSP's solution as it is */
   PetscBool ksponly, preonly, reuse, ownTest, fullStep, ownKrylov;
 } GLMFreedom;
 

@@ -4,7 +4,6 @@
   sees the SNES as they left it. Whatever fails is tried again with the user's own settings and fresh matrices.
 */
 #include "attempt.h"
-#include <petsc/private/linesearchimpl.h>
 #include <petsc/private/pcimpl.h>
 
 #define SLOW_RATE      0.2 /* an iteration that reduces the residual less than this asks for a new matrix */

@@ -15,13 +15,21 @@ static PetscErrorCode AnyOption(PetscObject object, const char *const names[], P
 PetscErrorCode GLMPolicyReadOptions(TS ts)
 {
   static const char *const lag[]        = {"-snes_lag_jacobian", "-snes_lag_preconditioner", NULL};
-  static const char *const lineSearch[] = {
-      "-snes_linesearch_type",    "-snes_linesearch_damping",   "-snes_linesearch_order", "-snes_linesearch_maxstep",
-      "-snes_linesearch_monitor", "-snes_linesearch_minlambda", "-snes_linesearch_alpha", NULL};
-  static const char *const newton[] = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_convergence_test", NULL};
-  static const char *const krylov[] = {"-ksp_rtol", "-ksp_atol", "-ksp_convergence_test", NULL};
-  static const char *const type[]   = {"-ksp_type", NULL};
-  GLMPolicy               *policy   = &((TS_IMEXGLM *)ts->data)->policy;
+  static const char *const lineSearch[] = {"-snes_linesearch_type",
+                                           "-snes_linesearch_damping",
+                                           "-snes_linesearch_order",
+                                           "-snes_linesearch_maxstep",
+                                           "-snes_linesearch_monitor",
+                                           "-snes_linesearch_minlambda",
+                                           "-snes_linesearch_alpha",
+                                           "-snes_linesearch_maxlambda",
+                                           "-snes_linesearch_max_it",
+                                           "-snes_linesearch_keeplambda",
+                                           NULL};
+  static const char *const newton[]     = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_convergence_test", NULL};
+  static const char *const krylov[]     = {"-ksp_rtol", "-ksp_atol", "-ksp_convergence_test", NULL};
+  static const char *const type[]       = {"-ksp_type", NULL};
+  GLMPolicy               *policy       = &((TS_IMEXGLM *)ts->data)->policy;
   SNES                     snes;
   KSP                      ksp;
 
@@ -112,6 +120,7 @@ PetscErrorCode GLMPolicyGetFreedom(TS ts, GLMFreedom *freedom)
   SNES             snes   = ts->snes;
   const PetscBool  newton = IsNewton(snes);
   SNESLineSearch   search;
+  PetscReal        limit;
 
   PetscFunctionBegin;
   *freedom = (GLMFreedom){.ksponly = (PetscBool)(!snes->npc && GLMIsType(snes, SNESKSPONLY)), .preonly = GLMIsType(snes->ksp, KSPPREONLY)};
@@ -124,7 +133,10 @@ PetscErrorCode GLMPolicyGetFreedom(TS ts, GLMFreedom *freedom)
   freedom->ownTest = (PetscBool)(!policy->userSNESTolerance && snes->ops->converged == SNESConvergedDefault &&
                                  snes->rtol == (PetscReal)1e-8 && snes->stol == (PetscReal)1e-8 && snes->abstol <= (PetscReal)1e-25);
   PetscCall(SNESGetLineSearch(snes, &search));
-  freedom->fullStep = (PetscBool)(!policy->userLineSearch && GLMIsType(search, SNESLINESEARCHBT) && search->damping == 1 &&
-                                  !search->ops->precheck && !search->ops->postcheck);
+  PetscCall(SNESLineSearchGetTolerances(search, NULL, &limit, NULL, NULL, NULL, NULL));
+  freedom->wholeUpdate = (PetscBool)(limit == (PetscReal)GLM_LINE_SEARCH_LIMIT && !search->ops->precheck && !search->ops->postcheck &&
+                                     !GLMIsType(search, SNESLINESEARCHSHELL));
+  freedom->fullStep    = (PetscBool)(freedom->wholeUpdate && !policy->userLineSearch && GLMIsType(search, SNESLINESEARCHBT) &&
+                                  search->damping == 1 && search->order == SNES_LINESEARCH_ORDER_CUBIC && !search->monitor);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
