@@ -121,6 +121,8 @@ static PetscErrorCode Test(void)
     PetscCall(SameAnswer("varying_stiffness", method, "", 100));
     PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly", 100));
     PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly -ksp_type preonly", 100));
+    PetscCall(SameAnswer("varying_stiffness", method, "-snes_rtol 0.1", 100));
+    PetscCall(SameAnswer("varying_stiffness", method, "-snes_max_it 1 -snes_convergence_test skip", 100));
     PetscCall(SameAnswer("cubic", method, "", 100));
     PetscCall(SameAnswer("van_der_pol_slow", method, "", 20));
   }

@@ -133,8 +133,9 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
       const PetscBool stalled = (PetscBool)(smallUpdate && attempt->fresh && iteration > 1 && fnorm > attempt->fnorm / 2); /* noise in F */
 
       *reason = accurate || stalled ? SNES_CONVERGED_SNORM_RELATIVE : SNES_CONVERGED_ITERATING;
-    } else if (smallUpdate && !accurate && !attempt->fresh && attempt->may.reuse) *reason = SNES_CONVERGED_ITERATING;
-    else if (!*reason && accurate && snorm <= ROUNDOFF * xnorm) *reason = SNES_CONVERGED_SNORM_RELATIVE;
+    } else if (!accurate && !attempt->fresh && attempt->may.reuse) {
+      *reason = SNES_CONVERGED_ITERATING; /* the user's tolerance was chosen for Newton's method, which overshoots it */
+    } else if (!*reason && accurate && snorm <= ROUNDOFF * xnorm) *reason = SNES_CONVERGED_SNORM_RELATIVE;
     if (!*reason && attempt->may.reuse && (rate > SLOW_RATE || 2 * iteration >= MAX_ITERATIONS)) ForceRebuild(snes);
     /* The updates tell divergence better than the residual, which a good step raises when the equations are scaled unevenly. */
     if (!*reason && attempt->fresh && attempt->freshUpdate > 0 && snorm > DIVERGING_RATE * attempt->freshUpdate)

@@ -126,7 +126,9 @@ PetscErrorCode GLMPolicyGetFreedom(TS ts, GLMFreedom *freedom)
   *freedom = (GLMFreedom){.ksponly = (PetscBool)(!snes->npc && GLMIsType(snes, SNESKSPONLY)), .preonly = GLMIsType(snes->ksp, KSPPREONLY)};
   freedom->hooked = (PetscBool)(newton || freedom->ksponly);
   if (!policy->enabled || !freedom->hooked) PetscFunctionReturn(PETSC_SUCCESS);
-  freedom->reuse     = (PetscBool)(!policy->userLag && snes->lagjacobian == 1 && snes->lagpreconditioner == 1);
+  /* A test of the user's own may stop after a fixed number of iterations, which with an old matrix would not be enough. */
+  freedom->reuse     = (PetscBool)(!policy->userLag && snes->lagjacobian == 1 && snes->lagpreconditioner == 1 &&
+                               (!newton || snes->ops->converged == SNESConvergedDefault));
   freedom->ownKrylov = (PetscBool)(!freedom->preonly && KrylovIsDefault(policy, snes));
   if (!newton) PetscFunctionReturn(PETSC_SUCCESS);
   if (!((PetscObject)snes)->type_name) PetscCall(SNESSetType(snes, SNESNEWTONLS));
