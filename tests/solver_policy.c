@@ -116,6 +116,8 @@ static PetscErrorCode ShortenedUpdates(PetscBool byHook)
 
 static PetscErrorCode Test(void)
 {
+  const Method *super4 = &methods[4];
+
   PetscFunctionBeginUser;
   FOR_METHODS (method) {
     PetscCall(SameAnswer("varying_stiffness", method, "", 100));
@@ -126,9 +128,11 @@ static PetscErrorCode Test(void)
     PetscCall(SameAnswer("cubic", method, "", 100));
     PetscCall(SameAnswer("van_der_pol_slow", method, "", 20));
   }
+  PetscCall(SameAnswer("van_der_pol_slow", super4, "-snes_rtol 1e-12 -snes_linesearch_type bt", 20));
   PetscCall(Jacobians("", PETSC_TRUE));
   PetscCall(Jacobians("-snes_type ksponly", PETSC_TRUE));
   PetscCall(Jacobians("-snes_lag_jacobian 1", PETSC_FALSE));
+  if (PetscGlobalSize == 1) PetscCall(Jacobians("-pc_type lu -ksp_guess_type fischer", PETSC_TRUE)); /* preonly would refuse the guess */
   PetscCall(Jacobians("-ts_imexglm_solver_policy 0", PETSC_FALSE));
   PetscCall(UserSettings(PETSC_TRUE));
   PetscCall(UserSettings(PETSC_FALSE));

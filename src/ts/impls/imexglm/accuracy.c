@@ -72,6 +72,7 @@ static PetscReal LinearError(const Attempt *attempt, SNES snes)
 
   if (attempt->may.ksponly) return 0;
   if (!attempt->may.wholeUpdate || snes->linesearch->lambda != 1 || ksp->converged != KSPConvergedDefault) return -1;
+  if (snes->lagpreconditioner != 1) return -1; /* the KSP measures through a preconditioner made for another matrix */
   if (ksp->reason == KSP_CONVERGED_ATOL) return 0;
   return ksp->reason == KSP_CONVERGED_RTOL ? ksp->rtol : -1;
 }

@@ -16,6 +16,7 @@ typedef struct {
   GLMFreedom  may;
   PetscBool   optimistic, restoring, lagLifted;
   PetscBool   fresh;     /* the matrix was formed at the start of this iteration */
+  PetscBool   stopped;   /* by the convergence test, and not by a failed line search or linear solve */
   Vec         residual;  /* before this iteration, if a Krylov method leaves part of it */
   PetscReal   reduction; /* the error allowed, over the first update */
   PetscReal   fnorm, firstUpdate, freshUpdate, allowed, error;

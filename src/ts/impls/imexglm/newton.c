@@ -143,7 +143,8 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
     if (attempt->fresh) attempt->freshUpdate = PetscMax(snorm, snes->stol * xnorm);
     if (!*reason && attempt->may.ownTest && iteration >= MAX_ITERATIONS) *reason = SNES_DIVERGED_MAX_IT;
   }
-  attempt->fnorm = fnorm;
+  attempt->fnorm   = fnorm;
+  attempt->stopped = (PetscBool)(*reason != SNES_CONVERGED_ITERATING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +170,12 @@ static PetscErrorCode VerifyLinearStep(Attempt *attempt, SNES snes, Vec Y, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One SNESSolve() with the hooks in place. *settled is false if KSPONLY must repeat it with a new matrix. */
+static PetscBool LineSearchFailed(SNES snes)
+{
+  return (PetscBool)(snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_LOCAL_MIN);
+}
+
+/* One SNESSolve() with the hooks in place. *settled is false if it must be repeated with a new matrix. */
 static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
 {
   SNES            snes   = attempt->ts->snes;
@@ -205,8 +211,11 @@ static PetscErrorCode Run(Attempt *attempt, Vec Y, PetscBool *settled)
   PetscCall(error);
 
   *settled = PETSC_TRUE;
-  if (attempt->may.ksponly && attempt->may.reuse && !attempt->fresh && snes->reason > 0)
-    PetscCall(VerifyLinearStep(attempt, snes, Y, settled));
+  if (attempt->may.reuse && !attempt->fresh) {
+    /* A line search that fails on a small update counts as convergence, which after an old matrix it is not. */
+    if (!attempt->may.ksponly) *settled = (PetscBool)(attempt->stopped || (snes->reason < 0 && !LineSearchFailed(snes)));
+    else if (snes->reason > 0) PetscCall(VerifyLinearStep(attempt, snes, Y, settled));
+  }
   GLMPoolPut(pool, &attempt->residual);
   if (!attempt->restoring) {
     attempt->ts->snes_its += snes->iter;
@@ -251,7 +260,7 @@ static PetscErrorCode ForgiveLineSearch(SNES snes, Vec Y)
   PetscReal xnorm, snorm;
 
   PetscFunctionBegin;
-  if (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LOCAL_MIN) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!LineSearchFailed(snes)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(Y, NORM_2, &xnorm));
   PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snorm));
   if (snorm <= 100 * ROUNDOFF * xnorm) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;

@@ -86,7 +86,7 @@ static PetscErrorCode SkipKrylovIfDirect(TS ts)
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (!policy->enabled || policy->userKSPType || !IsNewton(snes) || !KrylovIsDefault(policy, snes) || ksp->numbermonitors ||
-      ksp->guess_zero == PETSC_FALSE || !(GLMIsType(pc, PCLU) || GLMIsType(pc, PCCHOLESKY)) || snes->mf ||
+      !ksp->guess_zero || ksp->guess || ksp->guess_knoll || !(GLMIsType(pc, PCLU) || GLMIsType(pc, PCCHOLESKY)) || snes->mf ||
       snes->jacobian != snes->jacobian_pre || snes->lagpreconditioner != 1) {
     PetscCall(GLMPolicyRelease(ts));
   } else if (GLMIsType(ksp, KSPGMRES)) {
