@@ -66,7 +66,18 @@ static PetscErrorCode Apply(Scalar *scalar, Change change, PetscReal *expected)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SecondSolve(Change change)
+static PetscErrorCode StopHalfway(TS ts)
+{
+  PetscInt step;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetStepNumber(ts, &step));
+  if (step == 25) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first solve ends at its final time, or is stopped by a hook. */
+static PetscErrorCode SecondSolve(Change change, PetscBool stopped)
 {
   Scalar    scalar   = DECAY;
   PetscReal expected = PetscExpReal(-1);
@@ -74,7 +85,9 @@ static PetscErrorCode SecondSolve(Change change)
 
   PetscFunctionBeginUser;
   PetscCall(ScalarOpen(&scalar, "fg", FIXED "-ts_imexglm_type dimsim5"));
-  PetscCall(ScalarSolveTo(&scalar, 0.5));
+  if (stopped) PetscCall(TSSetPostStep(scalar.ts, StopHalfway));
+  PetscCall(ScalarSolveTo(&scalar, stopped ? 1 : 0.5));
+  PetscCall(TSSetPostStep(scalar.ts, NULL));
   PetscCall(Apply(&scalar, change, &expected));
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(ScalarSolveTo(&scalar, 1));
@@ -187,7 +200,10 @@ static PetscErrorCode TimeSpan(const char options[])
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  for (PetscInt change = NOTHING; change < CHANGES; change++) PetscCall(SecondSolve((Change)change));
+  for (PetscInt change = NOTHING; change < CHANGES; change++) {
+    PetscCall(SecondSolve((Change)change, PETSC_FALSE));
+    PetscCall(SecondSolve((Change)change, PETSC_TRUE));
+  }
   PetscCall(Hooks());
   FOR_METHODS (method) PetscCall(RollBack(method));
   PetscCall(FinalTime("stepover"));

@@ -176,6 +176,7 @@ PetscErrorCode GLMControlChoose(TS ts, GLMPace *pace, PetscReal *next, PetscBool
 /* record.c */
 PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time);
 PetscErrorCode GLMRecordFingerprint(TS ts, PetscReal fingerprint[]);
+PetscErrorCode GLMRecordStep(TS ts);
 PetscErrorCode GLMRecordIsStale(TS ts, PetscBool *stale);
 PetscErrorCode GLMRecordFindParts(TS ts);
 

@@ -65,6 +65,38 @@ PetscErrorCode GLMRecordFingerprint(TS ts, PetscReal fingerprint[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode KeepFingerprint(TS ts)
+{
+  GLMRecord *record = &((TS_IMEXGLM *)ts->data)->record;
+
+  PetscFunctionBegin;
+  PetscCall(GLMRecordFingerprint(ts, record->fingerprint));
+  record->fingerprinted = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FingerprintIfStopped(TS ts, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u,
+                                           PETSC_UNUSED void *context)
+{
+  TS_IMEXGLM *glm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMTry(ts, &glm));
+  if (glm && ts->reason > 0 && !glm->record.fingerprinted && GLMHistorySolution(&glm->history) && ts->ptime == glm->record.time)
+    PetscCall(KeepFingerprint(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an accepted step. The last of a solve is fingerprinted; if a hook makes it the last, only a monitor gets to know. */
+PetscErrorCode GLMRecordStep(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(GLMRecordUpdate(ts, ts->ptime));
+  if (ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps) PetscCall(KeepFingerprint(ts));
+  else if (ts->numbermonitors < MAXTSMONITORS) PetscCall(TSMonitorSet(ts, FingerprintIfStopped, NULL, NULL)); /* PETSc keeps one copy */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Writing to the solution need not change it. And a second TSSolve() in INTERPOLATE mode is handed the interpolant that the
   first returned, while the clock stands at the step's end: that is the same solve continued, from the step's end.

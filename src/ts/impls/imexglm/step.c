@@ -140,9 +140,7 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
     ts->time_step = next; /* not to close a gap of one ulp */
   ts->ptime = end;
   if (glm->history.kind == GLM_STEP_START) PetscCall(GLMInterpolateStages(ts));
-  PetscCall(GLMRecordUpdate(ts, end));
-  glm->record.fingerprinted = (PetscBool)(end >= ts->max_time || ts->steps + 1 >= ts->max_steps);
-  if (glm->record.fingerprinted) PetscCall(GLMRecordFingerprint(ts, glm->record.fingerprint));
+  PetscCall(GLMRecordStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
