@@ -113,9 +113,9 @@ static PetscErrorCode Trajectory(const char options[])
 
 #if GLM_HAVE_RESIZE
 static PetscErrorCode WantsResize(PETSC_UNUSED TS ts, PetscInt step, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec u, PetscBool *resize,
-                                  PETSC_UNUSED void *context)
+                                  void *count)
 {
-  *resize = (PetscBool)(step == 20);
+  *resize = (PetscBool)(step == 20 && !(*(PetscInt *)count)++);
   return PETSC_SUCCESS;
 }
 
@@ -133,20 +133,27 @@ static PetscErrorCode Transfer(PETSC_UNUSED TS ts, PetscInt n, Vec old[], Vec re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Decay(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec F, PETSC_UNUSED void *context)
+static PetscErrorCode Growth(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec F, PETSC_UNUSED void *context)
 {
-  return VecAXPBY(F, -1, 0, U);
+  return VecCopy(U, F);
 }
 
-static PetscErrorCode Resize(void)
+static PetscErrorCode Decay(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec Udot, Vec F, PETSC_UNUSED void *context)
 {
-  Scalar scalar = {0};
-  Vec    u;
+  return VecWAXPY(F, 2, U, Udot);
+}
+
+static PetscErrorCode Resize(PetscBool rollback)
+{
+  Scalar   scalar = {0};
+  PetscInt count  = 0;
+  Vec      u;
 
   PetscFunctionBeginUser;
-  PetscCall(ScalarOpen(&scalar, "", FIXED));
-  PetscCall(TSSetRHSFunction(scalar.ts, NULL, Decay, NULL));
-  PetscCall(GLMSetResize(scalar.ts, WantsResize, Transfer, NULL));
+  PetscCall(ScalarOpen(&scalar, "", FIXED "-snes_mf"));
+  PetscCall(TSSetRHSFunction(scalar.ts, NULL, Growth, NULL));
+  PetscCall(TSSetIFunction(scalar.ts, NULL, Decay, NULL));
+  PetscCall(GLMSetResize(scalar.ts, rollback, WantsResize, Transfer, &count));
   PetscCall(TSSolve(scalar.ts, NULL));
   PetscCall(TSGetSolution(scalar.ts, &u));
   PetscCall(ScalarCheck("resized", u, 2 * PetscExpReal(-1), 1e-7));
@@ -168,7 +175,7 @@ int main(int argc, char **argv)
     if (!round) PetscCall(Trajectory("-ts_trajectory_type basic"));
     if (!round) PetscCall(Trajectory("-ts_trajectory_type memory"));
 #if GLM_HAVE_RESIZE
-    PetscCall(Resize());
+    PetscCall(Resize((PetscBool)round));
 #endif
     PetscCall(PetscFinalize());
   }

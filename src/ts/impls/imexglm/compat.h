@@ -99,9 +99,9 @@ static inline PetscErrorCode GLMGetOutputSolutions(TS ts, PetscInt *n, Vec **sol
 #endif
 }
 
-/* Resizes after a step, not in place of it. */
-#if PETSC_VERSION_GE(3, 22, 0)
-  #define GLMSetResize(ts, setup, transfer, context) TSSetResize(ts, PETSC_FALSE, setup, transfer, context)
+/* Before 3.21 a resize always follows its step, and cannot roll it back. */
+#if PETSC_VERSION_GE(3, 21, 0)
+  #define GLMSetResize(ts, rollback, setup, transfer, context) TSSetResize(ts, rollback, setup, transfer, context)
 #elif GLM_HAVE_RESIZE
-  #define GLMSetResize(ts, setup, transfer, context) TSSetResize(ts, setup, transfer, context)
+  #define GLMSetResize(ts, rollback, setup, transfer, context) ((void)(rollback), TSSetResize(ts, setup, transfer, context))
 #endif
