@@ -88,12 +88,13 @@ static PetscErrorCode Shorten(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED V
   return VecScale(update, 0.9);
 }
 
+typedef enum { BY_HOOK, BY_DAMPING, BY_LENGTH } Shortening;
+
 /* A line search set up in code, here to shorten the updates, is obeyed, and what it leaves undone is not taken for solved. */
-static PetscErrorCode ShortenedUpdates(PetscBool byHook)
+static PetscErrorCode ShortenedUpdates(Shortening how)
 {
   Scalar         scalar = {.rate = -2, .slope = 1};
   PetscInt       solves, iterations;
-  PetscReal      limit;
   SNES           snes;
   SNESLineSearch search;
 
@@ -101,10 +102,9 @@ static PetscErrorCode ShortenedUpdates(PetscBool byHook)
   PetscCall(ScalarOpen(&scalar, "fg", FIXED "-ksp_type gmres -pc_type jacobi"));
   PetscCall(TSGetSNES(scalar.ts, &snes));
   PetscCall(SNESGetLineSearch(snes, &search));
-  PetscCall(SNESLineSearchGetTolerances(search, NULL, &limit, NULL, NULL, NULL, NULL));
-  limit = limit > 1 ? 1e-3 : 0.9; /* a length, or in a recent PETSc a multiple of the update */
-  if (byHook) PetscCall(SNESLineSearchSetPreCheck(search, Shorten, NULL));
-  else PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, limit, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  if (how == BY_HOOK) PetscCall(SNESLineSearchSetPreCheck(search, Shorten, NULL));
+  else if (how == BY_DAMPING) PetscCall(SNESLineSearchSetDamping(search, 0.9));
+  else PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 1e-3, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(TSGetSNESIterations(scalar.ts, &iterations));
@@ -136,8 +136,9 @@ static PetscErrorCode Test(void)
   PetscCall(Jacobians("-ts_imexglm_solver_policy 0", PETSC_FALSE));
   PetscCall(UserSettings(PETSC_TRUE));
   PetscCall(UserSettings(PETSC_FALSE));
-  PetscCall(ShortenedUpdates(PETSC_TRUE));
-  PetscCall(ShortenedUpdates(PETSC_FALSE));
+  PetscCall(ShortenedUpdates(BY_HOOK));
+  PetscCall(ShortenedUpdates(BY_DAMPING));
+  if (PETSC_VERSION_LT(3, 24, 0)) PetscCall(ShortenedUpdates(BY_LENGTH)); /* later, the default line search has no limit on the length */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
