@@ -154,6 +154,16 @@ static inline PetscErrorCode CountSolves(TS ts, PetscInt *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A case left open would keep its own options in force, and so hide -malloc_dump, and every leak, from PetscFinalize(). */
+static inline PetscErrorCode Finalize(void)
+{
+  PetscBool dump;
+
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-malloc_dump", &dump));
+  CHECK(dump || !getenv("PETSC_OPTIONS") || !strstr(getenv("PETSC_OPTIONS"), "-malloc_dump"), "a case or its options were left open");
+  return PetscFinalize();
+}
+
 /* Each test defines this; one that must initialise PETSc itself defines OWN_MAIN instead. */
 #if !defined(OWN_MAIN)
 static PetscErrorCode Test(void);
@@ -163,7 +173,7 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TSIMEXGLMInitializePackage());
   PetscCall(Test());
-  PetscCall(PetscFinalize());
+  PetscCall(Finalize());
   return 0;
 }
 #endif

@@ -177,7 +177,7 @@ int main(int argc, char **argv)
 #if GLM_HAVE_RESIZE
     PetscCall(Resize((PetscBool)round));
 #endif
-    PetscCall(PetscFinalize());
+    PetscCall(Finalize());
   }
   return MPI_Finalize();
 }
