@@ -175,6 +175,7 @@ PetscErrorCode GLMControlChoose(TS ts, GLMPace *pace, PetscReal *next, PetscBool
 
 /* record.c */
 PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time);
+PetscBool      GLMRecordEndsNow(TS ts);
 PetscErrorCode GLMRecordFingerprint(TS ts, PetscReal fingerprint[]);
 PetscErrorCode GLMRecordStep(TS ts);
 PetscErrorCode GLMRecordIsStale(TS ts, PetscBool *stale);

@@ -11,8 +11,8 @@ PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U)
   PetscFunctionBegin;
   if (t == ts->ptime && !record->interpolated) GLMSumAdd(&sum, 1, ts->vec_sol);
   else {
-    PetscCheck(GLMHistorySolution(history) && ts->ptime == record->time && (history->kind != GLM_STEP_NONE || history->scale > 0),
-               PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+    PetscCheck(GLMRecordEndsNow(ts) && (history->kind != GLM_STEP_NONE || history->scale > 0), PetscObjectComm((PetscObject)ts),
+               PETSC_ERR_ARG_WRONGSTATE,
                "There is no step to interpolate in: it failed, or was discarded by a reset, a rollback or a new time. Take a step first");
     if (t == record->baseTime) GLMSumAdd(&sum, 1, history->values[0].u);
     else if (history->kind == GLM_STEP_NONE) GLMAddTaylor(history, t - record->baseTime, &sum);

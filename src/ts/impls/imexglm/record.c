@@ -25,6 +25,14 @@ PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Is there a history, and does it end where the clock stands? */
+PetscBool GLMRecordEndsNow(TS ts)
+{
+  const TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
+
+  return (PetscBool)(GLMHistorySolution(&glm->history) && ts->ptime == glm->record.time);
+}
+
 PetscErrorCode GLMRecordFindParts(TS ts)
 {
   TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
@@ -82,8 +90,7 @@ static PetscErrorCode FingerprintIfStopped(TS ts, PETSC_UNUSED PetscInt step, PE
 
   PetscFunctionBegin;
   PetscCall(GLMTry(ts, &glm));
-  if (glm && ts->reason > 0 && !glm->record.fingerprinted && GLMHistorySolution(&glm->history) && ts->ptime == glm->record.time)
-    PetscCall(KeepFingerprint(ts));
+  if (glm && ts->reason > 0 && !glm->record.fingerprinted && GLMRecordEndsNow(ts)) PetscCall(KeepFingerprint(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,15 +127,14 @@ static PetscErrorCode SolutionChanged(TS ts, PetscBool *changed)
 
 PetscErrorCode GLMRecordIsStale(TS ts, PetscBool *stale)
 {
-  TS_IMEXGLM      *glm    = (TS_IMEXGLM *)ts->data;
-  const GLMRecord *record = &glm->record;
+  const GLMRecord *record = &((TS_IMEXGLM *)ts->data)->record;
   GLMRecord        now;
   PetscMPIInt      flags[2];
   PetscBool        changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   *stale = PETSC_TRUE;
-  if (!GLMHistorySolution(&glm->history) || ts->ptime != record->time) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!GLMRecordEndsNow(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Observe(ts, &now));
   flags[0] = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction || now.icontext != record->icontext ||
              now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
