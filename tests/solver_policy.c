@@ -3,7 +3,7 @@
 
 #define EXACT_SOLVES "-ts_imexglm_solver_policy 0 -snes_rtol 1e-13 -snes_stol 1e-14 -ksp_rtol 1e-13 -snes_linesearch_type basic"
 
-static PetscErrorCode SameAnswer(const char description[], const Method *method, const char options[], PetscInt steps)
+static PetscErrorCode SameAnswer(const char description[], const char method[], const char options[], PetscInt steps)
 {
   Problem  *problem;
   Result    result;
@@ -14,14 +14,14 @@ static PetscErrorCode SameAnswer(const char description[], const Method *method,
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, description, &problem));
   PetscCall(VecDuplicate(problem->initial, &exact));
   PetscCall(VecDuplicate(problem->initial, &reused));
-  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s %s", method->name, options), steps, reused, &result));
-  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s %s: reason %d", description, method->name, options, (int)result.reason);
-  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s " EXACT_SOLVES, method->name), steps, exact, &result));
-  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s, with exact solves: reason %d", description, method->name, (int)result.reason);
+  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s %s", method, options), steps, reused, &result));
+  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s %s: reason %d", description, method, options, (int)result.reason);
+  PetscCall(ProblemSolve(problem, Text("-ts_imexglm_type %s " EXACT_SOLVES, method), steps, exact, &result));
+  CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s, with exact solves: reason %d", description, method, (int)result.reason);
   PetscCall(ProblemMeasure(problem, exact, &result));
   PetscCall(Distance(exact, reused, &distance));
-  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method->name,
-        options, (double)distance, (double)result.error);
+  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method, options,
+        (double)distance, (double)result.error);
   PetscCall(VecDestroy(&exact));
   PetscCall(VecDestroy(&reused));
   PetscCall(ProblemDestroy(&problem));
@@ -116,19 +116,17 @@ static PetscErrorCode ShortenedUpdates(Shortening how)
 
 static PetscErrorCode Test(void)
 {
-  const Method *super4 = &methods[4];
-
   PetscFunctionBeginUser;
   FOR_METHODS (method) {
-    PetscCall(SameAnswer("varying_stiffness", method, "", 100));
-    PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly", 100));
-    PetscCall(SameAnswer("varying_stiffness", method, "-snes_type ksponly -ksp_type preonly", 100));
-    PetscCall(SameAnswer("varying_stiffness", method, "-snes_rtol 0.1", 100));
-    PetscCall(SameAnswer("varying_stiffness", method, "-snes_max_it 1 -snes_convergence_test skip", 100));
-    PetscCall(SameAnswer("cubic", method, "", 100));
-    PetscCall(SameAnswer("van_der_pol_slow", method, "", 20));
+    PetscCall(SameAnswer("varying_stiffness", method->name, "", 100));
+    PetscCall(SameAnswer("varying_stiffness", method->name, "-snes_type ksponly", 100));
+    PetscCall(SameAnswer("varying_stiffness", method->name, "-snes_type ksponly -ksp_type preonly", 100));
+    PetscCall(SameAnswer("varying_stiffness", method->name, "-snes_rtol 0.1", 100));
+    PetscCall(SameAnswer("varying_stiffness", method->name, "-snes_max_it 1 -snes_convergence_test skip", 100));
+    PetscCall(SameAnswer("cubic", method->name, "", 100));
+    PetscCall(SameAnswer("van_der_pol_slow", method->name, "", 20));
   }
-  PetscCall(SameAnswer("van_der_pol_slow", super4, "-snes_rtol 1e-12 -snes_linesearch_type bt", 20));
+  PetscCall(SameAnswer("van_der_pol_slow", "super4", "-snes_rtol 1e-12 -snes_linesearch_type bt", 20));
   PetscCall(Jacobians("", PETSC_TRUE));
   PetscCall(Jacobians("-snes_type ksponly", PETSC_TRUE));
   PetscCall(Jacobians("-snes_lag_jacobian 1", PETSC_FALSE));
