@@ -20,7 +20,7 @@ run test lint bench figures:
 dist:
 	@mkdir -p $(BUILD)
 	tar --transform 's,^,petscimexglm-$(VERSION)/,S' --owner=0 --group=0 --exclude=__pycache__ -czf $(BUILD)/petscimexglm-$(VERSION).tar.gz \
-	  LICENSE README.md makefile petscimexglm.pc.in setup.cfg .clang-format .clang-tidy .gitignore .ci bench docs include scripts src tests tutorials
+	  LICENSE README.md makefile petscimexglm.pc.in setup.cfg .clang-format .clang-tidy .gitignore .ci bench docs include problems scripts src tests tutorials
 
 clean:
 	rm -rf $(BUILD)
@@ -40,7 +40,7 @@ endif
 accepts = $(shell $(CC) -Werror $(1) -x c -c /dev/null -o /dev/null 2>/dev/null && echo $(1))
 
 LIBDIR   := src/ts/impls/imexglm
-INCLUDES := -Iinclude -I$(LIBDIR) -Itutorials $(patsubst -I%,-isystem %,$(call petsc,PETSC_CC_INCLUDES))
+INCLUDES := -Iinclude -Isrc -I$(LIBDIR) -Itutorials -Iproblems $(patsubst -I%,-isystem %,$(call petsc,PETSC_CC_INCLUDES))
 # The analysis multiplies millions of finite complex numbers; C's checks for infinite ones would double its time.
 COMPILE  := $(CC) -std=gnu11 -Wall -Wextra -fPIC $(call accepts,-fcx-limited-range) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
 PETSC    := -L$(PETSC_LIBS) -Wl,-rpath,$(PETSC_LIBS) $(call petsc,PETSC_LIB_BASIC) $(call petsc,BLASLAPACK_LIB) -lm
@@ -51,8 +51,8 @@ NLOPT    := $(shell pkg-config --libs nlopt 2>/dev/null)
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 LIBRARY  := $(BUILD)/lib/libpetscimexglm.so
 PROBLEMS := $(BUILD)/obj/libproblems.a
-TOOL     := $(call objects,src/tools/tool.c $(LIBDIR)/optionsfile.c)
-ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
+TOOL     := $(call objects,src/tools/tool.c $(LIBDIR)/method/optionsfile.c)
+ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/method/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
 PROGRAMS := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c)) $(BUILD)/bin/imexglm-stability $(if $(NLOPT),$(BUILD)/bin/imexglm-design)
 
 all: $(LIBRARY) $(PROGRAMS)
@@ -68,11 +68,11 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/flags
 	@echo "CC $<"
 	@$(COMPILE) $(if $(findstring design/,$<),$(shell pkg-config --cflags nlopt)) -MMD -MP -c $< -o $@
 
-$(LIBRARY): $(call objects,$(LIBDIR)/*.c)
+$(LIBRARY): $(call objects,$(LIBDIR)/*.c $(LIBDIR)/*/*.c src/snes/impls/*/*.c)
 	@mkdir -p $(@D) $(BUILD)/bin
 	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -o $@ $^ $(PETSC)
 
-$(PROBLEMS): $(call objects,tutorials/*/*.c)
+$(PROBLEMS): $(call objects,tutorials/*/*.c problems/*.c)
 	@rm -f $@
 	@$(AR) rcs $@ $^
 

@@ -1,7 +1,7 @@
 /* The benchmark. Every contender runs the same problem code with the same linear solver; docs/benchmark.md has the method. */
 #pragma once
 
-#include "problems/problem.h"
+#include "problems.h"
 
 #define COUNT(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
 
@@ -36,6 +36,7 @@ PetscErrorCode ArkodeRun(Problem *problem, const char options[], PetscInt steps,
 PetscErrorCode PartDirect(const Bench *bench);
 PetscErrorCode PartMultigrid(const Bench *bench);
 PetscErrorCode PartAdaptive(const Bench *bench);
+PetscErrorCode PartField(const Bench *bench);
 PetscErrorCode PartCost(const Bench *bench);
 PetscErrorCode PartBubble(const Bench *bench);
 PetscErrorCode PartSpectrum(const Bench *bench);

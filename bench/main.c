@@ -5,8 +5,8 @@ static const char help[] = "One part of the benchmark; bench/run runs them all.\
 
 int main(int argc, char **argv)
 {
-  static const char *const names[]                      = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum"};
-  static PetscErrorCode (*const parts[])(const Bench *) = {PartDirect, PartMultigrid, PartAdaptive, PartCost, PartBubble, PartSpectrum};
+  static const char *const names[]                      = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum", "field"};
+  static PetscErrorCode (*const parts[])(const Bench *) = {PartDirect, PartMultigrid, PartAdaptive, PartCost, PartBubble, PartSpectrum, PartField};
   Bench    bench                                        = {PETSC_FALSE, NULL};
   PetscInt part                                         = 0;
   char     path[PETSC_MAX_PATH_LEN]                     = "benchmark.csv";

@@ -7,6 +7,7 @@
 #define TSIMEXGLM "imexglm"
 
 typedef const char *TSIMEXGLMType;
+#define TSIMEXGLMAUTO    "auto"
 #define TSIMEXGLMDIMSIM2 "dimsim2"
 #define TSIMEXGLMDIMSIM3 "dimsim3"
 #define TSIMEXGLMDIMSIM4 "dimsim4"
@@ -20,6 +21,8 @@ typedef const char *TSIMEXGLMType;
 #define TSIMEXGLMBDF5    "bdf5"
 
 typedef enum { TS_IMEXGLM_START_COLLOCATION, TS_IMEXGLM_START_PAPER } TSIMEXGLMStartType;
+
+typedef enum { TS_IMEXGLM_RHS_SLOPE, TS_IMEXGLM_RHS_RESIDUAL } TSIMEXGLMRHSForm;
 
 typedef enum { TS_IMEXGLM_REGION_EXPLICIT, TS_IMEXGLM_REGION_IMPLICIT, TS_IMEXGLM_REGION_CONSTRAINED } TSIMEXGLMRegion;
 
@@ -40,6 +43,7 @@ PETSC_EXTERN PetscErrorCode TSIMEXGLMInitializePackage(void);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMSetType(TS ts, TSIMEXGLMType type);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMGetType(TS ts, TSIMEXGLMType *type);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMSetFullyImplicit(TS ts, PetscBool flag);
+PETSC_EXTERN PetscErrorCode TSIMEXGLMSetRHSForm(TS ts, TSIMEXGLMRHSForm form);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMSetStart(TS ts, TSIMEXGLMStartType type, PetscReal ratio);
 PETSC_EXTERN PetscErrorCode TSIMEXGLMSetSolverPolicy(TS ts, PetscBool flag);
 

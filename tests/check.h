@@ -1,7 +1,9 @@
 /* What the tests share. A test is silent unless it fails. */
 #pragma once
 
-#include "problems/problem.h"
+#include "problems.h"
+#include "sys/compat.h"
+#include <petsc/private/tsimpl.h>
 
 #define CHECK(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
 #define COUNT(array)          ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))

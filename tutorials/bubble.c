@@ -8,11 +8,11 @@ static const char help[] =
 typedef struct {
   Problem       *problem;
   char           stem[PETSC_MAX_PATH_LEN];
-  PetscReal      frameInterval, progressInterval;
+  PetscReal      frameInterval;
   PetscBool      iterative, measure;
   EulerOutput    output;
-  PetscReal      firstTime, lastFrame;
-  PetscLogDouble began, reported;
+  PetscReal      lastFrame;
+  PetscLogDouble began;
 } Run;
 
 /* The first call may come from a resumed run, whose earlier frames are kept. */
@@ -23,9 +23,7 @@ static PetscErrorCode Begin(Run *run, PetscInt step, PetscReal time)
   PetscFunctionBeginUser;
   PetscCall(EulerOutputOpen((Euler *)run->problem->data, strcmp(run->stem, "none") != 0 ? run->stem : "", step ? time : -1, &run->output));
   run->lastFrame = series->nframes ? series->times[series->nframes - 1] : -2 * run->frameInterval;
-  run->firstTime = time;
   PetscCall(PetscTime(&run->began));
-  run->reported = run->began;
   if (step) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "resuming at t = %g s, step %" PetscInt_FMT "\n", (double)time, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,9 +31,7 @@ static PetscErrorCode Begin(Run *run, PetscInt step, PetscReal time)
 static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec q, void *context)
 {
   Run              *run = (Run *)context;
-  const PetscReal   end = run->problem->finalTime;
   TSConvergedReason reason;
-  PetscLogDouble    now;
   PetscReal         size;
 
   PetscFunctionBeginUser;
@@ -50,12 +46,6 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec q, void 
     PetscCall(EulerOutputAppend(&run->output, time, q));
     run->lastFrame = time;
   }
-  PetscCall(PetscTime(&now));
-  if (!reason && time > run->firstTime && now - run->reported >= run->progressInterval) {
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "t = %.1f of %.1f s, step %" PetscInt_FMT ", about %.0f s remaining\n", (double)time,
-                          (double)end, step, (now - run->began) * (double)((end - time) / (time - run->firstTime))));
-    run->reported = now;
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,8 +56,6 @@ static PetscErrorCode ReadOptions(Run *run)
   PetscCall(
       PetscOptionsString("-output", "Write STEM.h5 and STEM.xdmf; none for no files", NULL, run->stem, run->stem, sizeof(run->stem), NULL));
   PetscCall(PetscOptionsReal("-output_interval", "Simulated seconds between frames", NULL, run->frameInterval, &run->frameInterval, NULL));
-  PetscCall(PetscOptionsReal("-progress_interval", "Real seconds between progress lines", NULL, run->progressInterval,
-                             &run->progressInterval, NULL));
   PetscCall(PetscOptionsBool("-iterative", "Solve by a Krylov method instead of factorising", NULL, run->iterative, &run->iterative, NULL));
   PetscCall(PetscOptionsBool("-error", "Measure the error against an explicit reference run", NULL, run->measure, &run->measure, NULL));
   PetscOptionsEnd();
@@ -133,16 +121,18 @@ static PetscErrorCode Report(Run *run, TS ts, Vec q)
 
 int main(int argc, char **argv)
 {
-  Run run = {.stem = "bubble", .frameInterval = 10, .progressInterval = 5};
+  Run run = {.stem = "bubble", .frameInterval = 10};
   TS  ts;
   Vec q;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(TSIMEXGLMInitializePackage());
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "bubble", &run.problem));
+  PetscCall(ProblemNew(PETSC_COMM_WORLD, &run.problem));
+  PetscCall(BubbleCreate(run.problem));
   PetscCall(ReadOptions(&run));
   PetscCall(Configure(&run, &ts));
   PetscCall(TSMonitorSet(ts, Monitor, &run, NULL));
+  PetscCall(ProgressMonitorSet(ts));
   PetscCall(VecDuplicate(run.problem->initial, &q));
   PetscCall(VecCopy(run.problem->initial, q));
   PetscCall(TSSolve(ts, q));

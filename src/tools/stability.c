@@ -1,4 +1,4 @@
-static const char help[] = "Prints the accuracy and stability figures of the method given by -ts_imexglm_type or -options_file,\n"
+static const char help[] = "Prints the accuracy and stability figures of the method given by -ts_imexglm_type or -ts_imexglm_method_file,\n"
                            "and writes the boundaries of its stability regions. See docs/analysis.md.\n\n";
 
 #include "tool.h"
@@ -99,7 +99,7 @@ int main(int argc, char **argv)
 
   PetscCall(ToolInitialize(&argc, &argv, help));
   PetscCall(ReadOptions(&request));
-  PetscCall(ToolCreateTS(NULL, &ts));
+  PetscCall(ToolCreateTS(TSIMEXGLMSUPER4, &ts));
   PetscCall(PrintProperties(ts));
   if (request.output[0]) {
     PetscCall(PetscViewerASCIIOpen(PETSC_COMM_WORLD, request.output, &viewer));

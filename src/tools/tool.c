@@ -1,5 +1,4 @@
 #include "tool.h"
-#include "optionsfile.h"
 #include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -38,13 +37,13 @@ PetscBool ToolWantsHelp(void)
   return wanted;
 }
 
-/* A TS that only carries the method which the options choose. With a NULL fallback, the default is the stepper's. */
+/* A TS that only carries the method which the options choose. Without a choice it is the fallback. */
 PetscErrorCode ToolCreateTS(TSIMEXGLMType fallback, TS *ts)
 {
   PetscFunctionBeginUser;
   PetscCall(TSCreate(PETSC_COMM_WORLD, ts));
   PetscCall(TSSetType(*ts, TSIMEXGLM));
-  if (fallback) PetscCall(TSIMEXGLMSetType(*ts, fallback));
+  PetscCall(TSIMEXGLMSetType(*ts, fallback));
   PetscCall(TSSetFromOptions(*ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <petscimexglm.h>
-#include "compat.h"
+#include "method/method.h"
 
 PetscErrorCode ToolInitialize(int *argc, char ***argv, const char help[]);
 PetscBool      ToolWantsHelp(void);

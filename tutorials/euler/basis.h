@@ -1,7 +1,7 @@
 /* Lagrange polynomials on the Gauss-Lobatto-Legendre nodes of [-1, 1], which are also the quadrature points. */
 #pragma once
 
-#include "problems/problem.h"
+#include "common/problem.h"
 
 #define MAX_NODES 17
 

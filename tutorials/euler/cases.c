@@ -77,11 +77,7 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
 /* The classical Runge-Kutta method on the unsplit equations, as in the paper. */
 static PetscErrorCode SolveReference(Problem *problem, Vec u)
 {
-  Result result;
-
-  PetscFunctionBeginUser;
-  PetscCall(ProblemSolve(problem, "-ts_type rk -ts_rk_type 4", problem->referenceSteps, u, &result));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ProblemSolveFinely(problem, "-ts_type rk -ts_rk_type 4", problem->referenceSteps, u);
 }
 
 /* The paper's measure: the relative L2 error of the momentum. */

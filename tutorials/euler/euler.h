@@ -6,7 +6,7 @@
 
 #include "basis.h"
 #include "physics.h"
-#include "problems/series.h"
+#include "common/series.h"
 #include <petscdmda.h>
 
 typedef struct {
@@ -53,6 +53,7 @@ PetscErrorCode EulerApply(Euler *euler, Part part, PetscReal t, Vec Q, Vec R);
 PetscErrorCode EulerAssemble(Euler *euler);
 
 /* cases.c */
+PetscErrorCode BubbleCreate(Problem *problem);
 PetscReal      EulerFloorTheta(const Euler *euler, PetscReal t, const PetscReal x[]);
 PetscErrorCode BubbleMomentumError(Problem *problem, Vec u, Vec reference, PetscReal *error);
 const char    *BubbleSolver(const Problem *problem, PetscBool iterative);

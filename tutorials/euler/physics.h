@@ -1,7 +1,7 @@
 /* The compressible Euler equations at one point, as perturbations of a neutral atmosphere at rest. Knows no mesh. */
 #pragma once
 
-#include "problems/problem.h"
+#include "common/problem.h"
 
 #define THETA_BAR 300.0
 

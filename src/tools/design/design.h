@@ -1,7 +1,7 @@
 /* The search for new DIMSIM pairs. */
 #pragma once
 
-#include "stability.h"
+#include "method/method.h"
 
 #define DESIGN_MAX_STAGES      6
 #define DESIGN_RAYS            9 /* the constrained region is modelled as a polygon with a corner on each */

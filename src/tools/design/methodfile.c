@@ -1,6 +1,5 @@
 /* Writes a DIMSIM pair as the options that define it; docs/custom-methods.md describes the format. */
 #include "design.h"
-#include "optionsfile.h"
 #include <errno.h>
 
 static void WriteRows(FILE *file, const char key[], PetscInt m, PetscInt n, const PetscReal rows[][GLM_MAX])
@@ -21,7 +20,7 @@ PetscErrorCode MethodFileWrite(const char path[], const char command[], const GL
 
   PetscFunctionBeginUser;
   PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s. Choose another -output", path, strerror(errno));
-  (void)fprintf(file, GLM_FIRST_LINE "\n# A TSIMEXGLM method, for -options_file. Found by\n# %s\n", command);
+  (void)fprintf(file, GLM_FIRST_LINE "\n# A TSIMEXGLM method, for -ts_imexglm_method_file. Found by\n# %s\n", command);
   (void)fprintf(file, "-ts_imexglm_define_order %d\n", (int)tab->p);
   WriteRows(file, "c", 1, tab->s, &tab->c);
   WriteRows(file, "v", 1, tab->s, tab->V);

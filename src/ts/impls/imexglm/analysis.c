@@ -19,9 +19,9 @@ PetscErrorCode TSIMEXGLMGetSizes(TS ts, PetscInt *order, PetscInt *s, PetscInt *
 
   PetscFunctionBegin;
   PetscCall(GLMRequire(ts, &glm));
-  if (order) *order = glm->tab.p;
-  if (s) *s = glm->tab.s;
-  if (r) *r = glm->tab.r;
+  if (order) *order = GLMMethod(glm)->p;
+  if (s) *s = GLMMethod(glm)->s;
+  if (r) *r = GLMMethod(glm)->r;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +49,7 @@ PetscErrorCode TSIMEXGLMGetCoefficients(TS ts, const char symbol[], PetscReal va
   PetscFunctionBegin;
   PetscCall(GLMRequire(ts, &glm));
   PetscAssertPointer(values, 3);
-  block = GLMTableauBlock(&glm->tab, symbol ? symbol : "");
+  block = GLMTableauBlock(GLMMethod(glm), symbol ? symbol : "");
   PetscCheck(block.rows, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "Unknown coefficient symbol; use c, A, Ahat, U, B, Bhat, V, Q or Qhat");
   for (PetscInt i = 0; i < block.m * block.n; i++) values[i] = block.rows[i / block.n][i % block.n];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,14 +80,14 @@ PetscErrorCode TSIMEXGLMComputeSpectralRadius(TS ts, PetscReal wr, PetscReal wi,
   PetscAssertPointer(radius, 6);
   PetscCheck(!PetscIsInfOrNanReal(wr + wi + whatr + whati), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "w and what must be finite; for infinite stiffness use -1e18");
-  PetscCall(GLMStabilityRadius(&glm->tab, PetscCMPLX(wr, wi), PetscCMPLX(whatr, whati), radius));
+  PetscCall(GLMStabilityRadius(GLMMethod(glm), PetscCMPLX(wr, wi), PetscCMPLX(whatr, whati), radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The dominant eigenvalue of M stands for a Runge-Kutta method's R(z): that of the implicit part, unless the problem has only an f. */
 PetscErrorCode TSComputeLinearStability_IMEXGLM(TS ts, PetscReal xr, PetscReal xi, PetscReal *yr, PetscReal *yi)
 {
-  const TS_IMEXGLM  *glm = (TS_IMEXGLM *)ts->data;
+  TS_IMEXGLM        *glm = GLMOf(ts);
   const PetscComplex z   = PetscCMPLX(xr, xi);
   GLMComplexMatrix   stages, M;
   GLMIFunction       ifunction;
@@ -99,9 +99,9 @@ PetscErrorCode TSComputeLinearStability_IMEXGLM(TS ts, PetscReal xr, PetscReal x
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMTSGetIFunction(dm, &ifunction, NULL));
   PetscCall(DMTSGetRHSFunction(dm, &rhsfunction, NULL));
-  if (rhsfunction && !ifunction && !glm->fullyImplicit) GLMStabilityMatrix(&glm->tab, z, 0, stages, M);
-  else GLMStabilityMatrix(&glm->tab, 0, z, stages, M);
-  PetscCall(GLMDominantEigenvalue(glm->tab.r, M, &eigenvalue));
+  if (rhsfunction && !ifunction && !glm->fullyImplicit) GLMStabilityMatrix(GLMMethod(glm), z, 0, stages, M);
+  else GLMStabilityMatrix(GLMMethod(glm), 0, z, stages, M);
+  PetscCall(GLMDominantEigenvalue(GLMMethod(glm)->r, M, &eigenvalue));
   *yr = PetscRealPartComplex(eigenvalue);
   *yi = PetscImaginaryPartComplex(eigenvalue);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,19 +126,19 @@ PetscErrorCode TSIMEXGLMComputeProperty(TS ts, TSIMEXGLMProperty property, Petsc
   PetscFunctionBegin;
   PetscCall(GLMRequire(ts, &glm));
   PetscAssertPointer(value, 3);
-  GLMPolynomialSet(&glm->tab, &polynomial);
-  if (property == TS_IMEXGLM_ORDER) *value = (PetscReal)GLMTableauGetOrder(&glm->tab);
+  GLMPolynomialSet(GLMMethod(glm), &polynomial);
+  if (property == TS_IMEXGLM_ORDER) *value = (PetscReal)GLMTableauGetOrder(GLMMethod(glm));
   else if (property == TS_IMEXGLM_ANGLE) *value = GLMRegionAngle(&polynomial);
-  else if (property == TS_IMEXGLM_STIFF_RADIUS) PetscCall(GLMStabilityRadius(&glm->tab, 0, GLM_INFINITELY_STIFF, value));
-  else if (property == TS_IMEXGLM_STIFF_GROWTH) *value = GLMStiffGrowth(&glm->tab);
-  else if (property == TS_IMEXGLM_ERROR_CONSTANT_EXPLICIT) *value = glm->tab.errorConstant[GLM_EXPLICIT];
-  else if (property == TS_IMEXGLM_ERROR_CONSTANT_IMPLICIT) *value = glm->tab.errorConstant[GLM_IMPLICIT];
+  else if (property == TS_IMEXGLM_STIFF_RADIUS) PetscCall(GLMStabilityRadius(GLMMethod(glm), 0, GLM_INFINITELY_STIFF, value));
+  else if (property == TS_IMEXGLM_STIFF_GROWTH) *value = GLMStiffGrowth(GLMMethod(glm));
+  else if (property == TS_IMEXGLM_ERROR_CONSTANT_EXPLICIT) *value = GLMMethod(glm)->errorConstant[GLM_EXPLICIT];
+  else if (property == TS_IMEXGLM_ERROR_CONSTANT_IMPLICIT) *value = GLMMethod(glm)->errorConstant[GLM_IMPLICIT];
   else if (property == TS_IMEXGLM_REACH_EXPLICIT) *value = GLMRegionImaginaryReach(&polynomial, none);
   else if (property == TS_IMEXGLM_REACH_CONSTRAINED) *value = GLMRegionImaginaryReach(&polynomial, halfPlane);
   else {
     PetscCheck(property == TS_IMEXGLM_HOLD, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown property %d; use a TSIMEXGLMProperty",
                (int)property);
-    PetscCall(GLMHold(&glm->tab, 2, &hold));
+    PetscCall(GLMHold(GLMMethod(glm), 2, &hold));
     *value = hold < GLM_HOLD_NEVER ? (PetscReal)hold : PETSC_INFINITY;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,8 +188,8 @@ PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal a
     PetscCheck(grid.radiiPerDecade >= 1 && grid.radiiPerDecade <= MAX_RADII, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
                "The grid has 1 to %d radii a decade, not %" PetscInt_FMT, MAX_RADII, radiiPerDecade);
   }
-  GLMPolynomialSet(&glm->tab, &polynomial);
-  if (region == TS_IMEXGLM_REGION_IMPLICIT) result = GLMRegionImplicitBoundary(&polynomial, 1 / glm->tab.A[GLM_IMPLICIT][0][0], n, x, y);
+  GLMPolynomialSet(GLMMethod(glm), &polynomial);
+  if (region == TS_IMEXGLM_REGION_IMPLICIT) result = GLMRegionImplicitBoundary(&polynomial, 1 / GLMMethod(glm)->A[GLM_IMPLICIT][0][0], n, x, y);
   else result = GLMRegionArea(&polynomial, grid, n, x, y);
   if (area) *area = result;
   PetscFunctionReturn(PETSC_SUCCESS);

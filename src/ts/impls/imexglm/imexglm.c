@@ -1,12 +1,5 @@
-/* The TS type: its life cycle and its setters. */
+/* The TS type: its life cycle. */
 #include "imexglmimpl.h"
-
-#define DEFAULT_METHOD TSIMEXGLMSUPER4
-
-/* The paper's ratio, and the range outside which differences at the start's points are too noisy or too coarse. */
-#define DEFAULT_START_RATIO 0.5
-#define MIN_START_RATIO     0.01
-#define MAX_START_RATIO     1.0
 
 /* As with PETSc's own types, a setter does nothing to a TS of another type: then *glm is NULL. */
 PetscErrorCode GLMTry(TS ts, TS_IMEXGLM **glm)
@@ -30,44 +23,110 @@ PetscErrorCode GLMRequire(TS ts, TS_IMEXGLM **glm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FreeVectors(TS_IMEXGLM *glm)
+/* Frees the history and all that works on it. */
+PetscErrorCode GLMFreeVectors(TS ts)
 {
+  TS_IMEXGLM *glm = GLMOf(ts);
+  GLMRun     *run = &glm->run;
+
   PetscFunctionBegin;
   PetscCall(GLMPoolDestroy(&glm->pool));
-  PetscCall(VecDestroyVecs(glm->stages ? glm->tab.s : 0, &glm->stages));
-  glm->history = (GLMHistory){.tab = &glm->tab, .pool = &glm->pool};
-  glm->stage   = (GLMStage){0};
-  glm->matrix  = (GLMMatrixAge){0};
+  PetscCall(GLMSolverReset(&run->solver));
+  run->history      = (GLMHistory){.pool = &glm->pool, .tab = GLMMethod(glm)};
+  run->origin       = (GLMOrigin){0};
+  run->structure    = (GLMStructure){0};
+  run->witness      = (GLMWitness){0};
+  glm->stage        = (GLMStage){0};
+  glm->attempt      = (GLMAttempt){0};
+  glm->tolerances   = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every vector that a step or a start needs, so that neither allocates. docs/reference.md itemises them. */
-PetscErrorCode GLMAllocate(TS ts)
+PetscErrorCode GLMSetMethod(TS ts, const GLMTableau *tab, PetscBool automatic)
 {
-  TS_IMEXGLM       *glm  = (TS_IMEXGLM *)ts->data;
-  const GLMTableau *tab  = &glm->tab;
-  const PetscInt    kept = GLMHistoryValuesKept(tab), solver = 4;
-  const PetscInt    step = tab->r + 2 * tab->p + 2 * tab->s + kept + 1 + (tab->s == 1 ? tab->r - 1 : 0), start = 4 * tab->p + 4;
+  TS_IMEXGLM *glm = GLMOf(ts);
+  GLMTableau *own = GLMMethod(glm);
 
   PetscFunctionBegin;
-  if (glm->stage.Z) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMPoolReserve(&glm->pool, ts->vec_sol, PetscMax(step, start) + solver));
-  PetscCall(GLMPoolGet(&glm->pool, &glm->stage.Z));
-  PetscCall(GLMPolicyReadOptions(ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode GLMSetMethod(TS ts, const GLMTableau *tab)
-{
-  TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
-
-  PetscFunctionBegin;
-  if (!GLMTableauEqual(&glm->tab, tab)) {
-    PetscCall(FreeVectors(glm));
-    glm->tab = *tab;
-    GLMControlSetUp(glm);
+  if (!GLMTableauEqual(own, tab) || (automatic != glm->run.control.automatic && (glm->run.control.now.pace.member || glm->run.control.now.pace.next))) {
+    PetscCall(GLMFreeVectors(ts));
+    if (own->s != tab->s) PetscCall(VecDestroyVecs(glm->stages ? own->s : 0, &glm->stages));
+    GLMControlSetUp(&glm->run.control, tab, automatic);
   }
-  PetscCall(PetscStrncpy(glm->tab.name, tab->name, sizeof(glm->tab.name)));
+  glm->run.control.automatic = automatic;
+  if (own != tab) PetscCall(PetscStrncpy(own->name, tab->name, sizeof(own->name)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives a SNES that has our type back PETSc's default, with the line search that the user may have set up. */
+static PetscErrorCode ReleaseSNES(TS ts)
+{
+  SNESLineSearch search;
+  PetscBool      ours = PETSC_FALSE, basic, named;
+
+  PetscFunctionBegin;
+  if (GLMOf(ts)->snesChosen && ts->snes) PetscCall(PetscObjectTypeCompare((PetscObject)ts->snes, SNESSTAGENEWTON, &ours));
+  GLMOf(ts)->snesChosen = PETSC_FALSE;
+  if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetLineSearch(ts->snes, &search));
+  PetscCall(PetscObjectReference((PetscObject)search));
+  PetscCall(SNESSetType(ts->snes, SNESNEWTONLS));
+  PetscCall(SNESSetLineSearch(ts->snes, search));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)search, &basic, "basic", "none", ""));
+  PetscCall(PetscOptionsHasName(((PetscObject)search)->options, ((PetscObject)search)->prefix, "-snes_linesearch_type", &named));
+  if (basic && !named) PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBT));
+  PetscCall(PetscObjectDereference((PetscObject)search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The stage solver is the default where the user has named no SNES type, and no nonlinear preconditioner, which it does not take. */
+PetscErrorCode GLMChooseSNES(TS ts)
+{
+  TS_IMEXGLM *glm = GLMOf(ts);
+  PetscObject snes;
+  PetscBool   named, preconditioned;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetSNES(ts, (SNES *)&snes));
+  PetscCall(SNESHasNPC(ts->snes, &preconditioned));
+  if (!preconditioned) PetscCall(PetscOptionsHasName(snes->options, snes->prefix, "-npc_snes_type", &preconditioned));
+  if (!glm->policy || preconditioned) PetscFunctionReturn(ReleaseSNES(ts));
+  if (snes->type_name) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsHasName(snes->options, snes->prefix, "-snes_type", &named));
+  if (named) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESSetType(ts->snes, SNESSTAGENEWTON));
+  glm->snesChosen = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Monitors run after a step's events and post-step hook and before the next pre-step hook, which is where a solve resumes. */
+static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, Vec u, PETSC_UNUSED void *context)
+{
+  TS_IMEXGLM *glm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMTry(ts, &glm));
+  if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  glm->record.monitored = (PetscBool)!ts->reason;
+  if (ts->reason > 0 && !glm->run.witness.u && GLMRecordEndsNow(ts)) PetscCall(GLMWitnessTake(ts));
+  PetscCall(GLMCheckpointsMonitor(ts, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc keeps one copy of it. For a restart it goes first, so that the user's monitors see the resumed solution. */
+PetscErrorCode GLMInstallMonitor(TS ts)
+{
+  PetscFunctionBegin;
+  if (ts->numbermonitors < MAXTSMONITORS) PetscCall(TSMonitorSet(ts, Monitor, NULL, NULL));
+  for (PetscInt i = ts->numbermonitors - 1; i > 0 && GLMOf(ts)->checkpoints.restart[0]; i--) {
+    if (ts->monitor[i] != Monitor) continue;
+    ts->monitor[i]            = ts->monitor[i - 1];
+    ts->monitordestroy[i]     = ts->monitordestroy[i - 1];
+    ts->monitorcontext[i]     = ts->monitorcontext[i - 1];
+    ts->monitor[i - 1]        = Monitor;
+    ts->monitordestroy[i - 1] = NULL;
+    ts->monitorcontext[i - 1] = NULL;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +135,6 @@ static PetscErrorCode TSSetUp_IMEXGLM(TS ts)
   const TSEquationType type = ts->equation_type;
   DM                   dm;
   DMTS                 callbacks;
-  SNES                 snes;
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
@@ -85,25 +143,23 @@ static PetscErrorCode TSSetUp_IMEXGLM(TS ts)
              "TSIMEXGLM solves first-order systems; write the TSSetI2Function() problem as one, or use -ts_type alpha2");
   PetscCheck(!callbacks->ops->transientvar, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TSIMEXGLM does not support TSSetTransientVariable(); solve for the conserved variables, or use -ts_type bdf");
-  PetscCheck(type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX2 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX3 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI &&
-                 type != TS_EQ_DAE_IMPLICIT_INDEX2 && type != TS_EQ_DAE_IMPLICIT_INDEX3 && type != TS_EQ_DAE_IMPLICIT_INDEXHI,
-             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "TSIMEXGLM solves DAEs of index 1 only; reduce the index, or use -ts_type bdf");
-  PetscCall(TSGetSNES(ts, &snes));
-  PetscCall(GLMStageHookDM(ts, dm));
-  PetscCall(GLMAllocate(ts));
+  PetscCheck(type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX3 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI && type != TS_EQ_DAE_IMPLICIT_INDEX3 && type != TS_EQ_DAE_IMPLICIT_INDEXHI,
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM solves DAEs of index 1 and 2 only; reduce the index by differentiating the constraint");
+  PetscCall(GLMChooseSNES(ts));
+  PetscCall(GLMHookDM(ts, dm));
+  PetscCall(GLMInstallMonitor(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSReset_IMEXGLM(TS ts)
 {
-  TS_IMEXGLM *glm = (TS_IMEXGLM *)ts->data;
+  TS_IMEXGLM *glm = GLMOf(ts);
 
   PetscFunctionBegin;
-  PetscCall(FreeVectors(glm));
-  PetscCall(GLMStageHookDM(ts, NULL));
-  PetscCall(GLMPolicyRelease(ts));
-  glm->algebraic = PETSC_FALSE;
+  PetscCall(GLMDerivativesReset(ts));
+  PetscCall(GLMFreeVectors(ts));
+  PetscCall(VecDestroyVecs(glm->stages ? GLMMethod(glm)->s : 0, &glm->stages));
+  PetscCall(GLMHookDM(ts, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,28 +167,20 @@ static PetscErrorCode TSDestroy_IMEXGLM(TS ts)
 {
   PetscFunctionBegin;
   PetscCall(TSReset_IMEXGLM(ts));
-  if (ts->max_snes_failures == GLM_DEFAULT_SNES_FAILURES) ts->max_snes_failures = 1;
-  if (ts->max_reject == GLM_DEFAULT_REJECTIONS) ts->max_reject = 10;
+  if (((PetscObject)ts)->refct > 0) PetscCall(ReleaseSNES(ts)); /* the TS is getting another type */
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RefuseSensitivities(TS ts)
-{
-  PetscFunctionBegin;
-  SETERRQ(
-      PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-      "TSIMEXGLM has no adjoint, forward sensitivities or cost integrals; for those use -ts_type theta, rk or (from PETSc 3.19) arkimex");
 }
 
 /*MC
   TSIMEXGLM - Implicit-explicit general linear methods for u' = f + g, with f nonstiff and g stiff
 
   Their stage order equals their order, so they keep it on stiff problems and with time-dependent boundary data.
-  `TSSetRHSFunction()` gives f. `TSSetIFunction()` gives M u' - g; as for `TSARKIMEX`, f must then include the factor M^-1.
+  `TSSetRHSFunction()` gives f. `TSSetIFunction()` gives M u' - g; `TSIMEXGLMSetRHSForm()` says whether f includes the factor M^-1.
 
   Options Database Keys:
-+ -ts_imexglm_type name         - the method
++ -ts_imexglm_type name         - the method, by default auto
+. -ts_imexglm_rhs_form residual - solve F = G, with G explicit
 . -ts_imexglm_fully_implicit    - treat f implicitly too
 . -ts_imexglm_solver_policy 0   - leave every SNES and KSP setting at PETSc's default
 . -ts_imexglm_checkpoint file   - write checkpoints
@@ -150,7 +198,7 @@ PetscErrorCode TSCreate_IMEXGLM(TS ts)
   PetscCall(PetscNew(&glm));
   ts->data                 = glm;
   ts->ops->setup           = TSSetUp_IMEXGLM;
-  ts->ops->startingmethod  = GLMCheckpointSetUp;
+  ts->ops->startingmethod  = GLMCheckpointsSetUp;
   ts->ops->step            = TSStep_IMEXGLM;
   ts->ops->interpolate     = TSInterpolate_IMEXGLM;
   ts->ops->rollback        = TSRollBack_IMEXGLM;
@@ -164,153 +212,10 @@ PetscErrorCode TSCreate_IMEXGLM(TS ts)
   ts->ops->view            = TSView_IMEXGLM;
   ts->ops->reset           = TSReset_IMEXGLM;
   ts->ops->destroy         = TSDestroy_IMEXGLM;
-  ts->ops->adjointsetup    = RefuseSensitivities;
-  ts->ops->adjointstep     = RefuseSensitivities;
-  ts->ops->forwardsetup    = RefuseSensitivities;
-  ts->ops->forwardintegral = RefuseSensitivities;
   ts->usessnes             = PETSC_TRUE;
   ts->default_adapt_type   = TSADAPTBASIC;
-  if (ts->max_snes_failures == 1) ts->max_snes_failures = GLM_DEFAULT_SNES_FAILURES;
-  if (ts->max_reject == 10) ts->max_reject = GLM_DEFAULT_REJECTIONS;
-
-  glm->policy.enabled = PETSC_TRUE;
-  glm->startRatio     = DEFAULT_START_RATIO;
-  PetscCall(TSIMEXGLMSetType(ts, DEFAULT_METHOD));
-  glm->methodChosen = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@C
-  TSIMEXGLMSetType - Chooses the method
-
-  Logically Collective
-
-  Input Parameters:
-+ ts   - the time stepper
-- type - a built-in or registered method
-
-  Options Database Key:
-. -ts_imexglm_type name - the same
-
-  Level: intermediate
-
-.seealso: `TSIMEXGLMGetType()`, `TSIMEXGLMRegister()`
-@*/
-PetscErrorCode TSIMEXGLMSetType(TS ts, TSIMEXGLMType type)
-{
-  TS_IMEXGLM       *glm;
-  const GLMTableau *tab;
-
-  PetscFunctionBegin;
-  PetscCall(GLMTry(ts, &glm));
-  PetscCheck(type, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_NULL, "The method's name is NULL");
-  if (!glm || strcmp(glm->tab.name, type) != 0) {
-    if (!glm) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(GLMRegistryFind(PetscObjectComm((PetscObject)ts), type, &tab));
-    PetscCall(GLMSetMethod(ts, tab));
-  }
-  glm->methodChosen = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@C
-  TSIMEXGLMGetType - Gives the name of the method, valid until the method changes
-
-  Not Collective
-
-  Level: intermediate
-
-.seealso: `TSIMEXGLMSetType()`
-@*/
-PetscErrorCode TSIMEXGLMGetType(TS ts, TSIMEXGLMType *type)
-{
-  TS_IMEXGLM *glm;
-
-  PetscFunctionBegin;
-  PetscCall(GLMRequire(ts, &glm));
-  PetscAssertPointer(type, 2);
-  *type = glm->tab.name;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  TSIMEXGLMSetFullyImplicit - Solves F(t, u, u') = G(t, u) with the implicit part alone
-
-  Logically Collective
-
-  Options Database Key:
-. -ts_imexglm_fully_implicit - the same
-
-  Level: intermediate
-
-.seealso: `TSIMEXGLM`, `TSARKIMEXSetFullyImplicit()`
-@*/
-PetscErrorCode TSIMEXGLMSetFullyImplicit(TS ts, PetscBool flag)
-{
-  TS_IMEXGLM *glm;
-
-  PetscFunctionBegin;
-  PetscCall(GLMTry(ts, &glm));
-  if (!glm || glm->fullyImplicit == flag) PetscFunctionReturn(PETSC_SUCCESS);
-  glm->fullyImplicit = flag;
-  PetscCall(TSRestartStep(ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  TSIMEXGLMSetStart - Chooses the starting procedure
-
-  Logically Collective
-
-  Input Parameters:
-+ ts    - the time stepper
-. type  - `TS_IMEXGLM_START_COLLOCATION`, the default, or `TS_IMEXGLM_START_PAPER`, which needs an identity mass matrix
-- ratio - the length of the paper's starting steps over h, from 0.01 to 1, or `PETSC_DEFAULT` to leave it
-
-  Options Database Keys:
-+ -ts_imexglm_start_type collocation|paper - the type
-- -ts_imexglm_start_ratio ratio            - the ratio
-
-  Level: advanced
-
-.seealso: `TSIMEXGLM`
-@*/
-PetscErrorCode TSIMEXGLMSetStart(TS ts, TSIMEXGLMStartType type, PetscReal ratio)
-{
-  TS_IMEXGLM *glm;
-
-  PetscFunctionBegin;
-  PetscCall(GLMTry(ts, &glm));
-  if (!glm) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ratio == (PetscReal)PETSC_DEFAULT) ratio = glm->startRatio;
-  PetscCheck(type == TS_IMEXGLM_START_COLLOCATION || type == TS_IMEXGLM_START_PAPER, PetscObjectComm((PetscObject)ts),
-             PETSC_ERR_ARG_OUTOFRANGE, "Unknown start type %d; use TS_IMEXGLM_START_COLLOCATION or TS_IMEXGLM_START_PAPER", (int)type);
-  PetscCheck(ratio >= MIN_START_RATIO && ratio <= MAX_START_RATIO, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The start's step ratio (-ts_imexglm_start_ratio) is %g but must be from %g to %g", (double)ratio, MIN_START_RATIO,
-             MAX_START_RATIO);
-  glm->startType  = type;
-  glm->startRatio = ratio;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  TSIMEXGLMSetSolverPolicy - Lets the stepper reuse matrices and choose solver tolerances wherever the user has not; on by default
-
-  Logically Collective
-
-  Options Database Key:
-. -ts_imexglm_solver_policy bool - the same
-
-  Level: intermediate
-
-.seealso: `TSIMEXGLM`
-@*/
-PetscErrorCode TSIMEXGLMSetSolverPolicy(TS ts, PetscBool flag)
-{
-  TS_IMEXGLM *glm;
-
-  PetscFunctionBegin;
-  PetscCall(GLMTry(ts, &glm));
-  if (glm) glm->policy.enabled = flag;
+  GLMDerivativesSetOperations(ts);
+  GLMSettingsSetDefaults(glm);
+  PetscCall(GLMSetMethod(ts, GLMRegistryFind(TSIMEXGLMSUPER4), PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

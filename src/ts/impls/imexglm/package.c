@@ -1,66 +1,14 @@
-/* Registration with PETSc, and the list of methods. */
+/* Registration with PETSc, of the types and of methods. */
 #include "imexglmimpl.h"
 
 PetscLogEvent GLM_Start, GLM_Rescale, GLM_Stage, GLM_Checkpoint;
 
-typedef struct Entry {
-  GLMTableau    tab;
-  struct Entry *next;
-} Entry;
-
-static Entry    *registry;
 static PetscBool initialized;
-
-static PetscErrorCode Add(const GLMTableau *tab)
-{
-  Entry **link = &registry;
-
-  PetscFunctionBegin;
-  while (*link && strcmp((*link)->tab.name, tab->name) != 0) link = &(*link)->next;
-  if (*link) {
-    PetscCheck(GLMTableauEqual(&(*link)->tab, tab), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-               "A method named %s is already registered with other coefficients; choose another name", tab->name);
-  } else {
-    PetscCall(PetscNew(link));
-    (*link)->tab = *tab;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With an unknown name this is an error, unless comm is MPI_COMM_NULL: then *tab is NULL. */
-PetscErrorCode GLMRegistryFind(MPI_Comm comm, const char name[], const GLMTableau **tab)
-{
-  char known[1024] = "";
-
-  PetscFunctionBegin;
-  *tab = NULL;
-  for (const Entry *entry = registry; entry; entry = entry->next) {
-    if (strcmp(entry->tab.name, name) == 0) *tab = &entry->tab;
-    PetscCall(PetscStrlcat(known, " ", sizeof(known)));
-    PetscCall(PetscStrlcat(known, entry->tab.name, sizeof(known)));
-  }
-  PetscCheck(*tab || comm == MPI_COMM_NULL, comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown TSIMEXGLM method '%s'. Choose one of:%s", name,
-             known);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For -help. The functions in the list are placeholders. */
-PetscErrorCode GLMRegistryList(PetscFunctionList *names)
-{
-  PetscFunctionBegin;
-  for (const Entry *entry = registry; entry; entry = entry->next) PetscCall(PetscFunctionListAdd(names, entry->tab.name, TSCreate_IMEXGLM));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode TSIMEXGLMFinalizePackage(void)
 {
   PetscFunctionBegin;
-  while (registry) {
-    Entry *next = registry->next;
-
-    PetscCall(PetscFree(registry));
-    registry = next;
-  }
+  PetscCall(GLMRegistryClear());
   initialized = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -87,13 +35,14 @@ PetscErrorCode TSIMEXGLMInitializePackage(void)
   initialized = PETSC_TRUE;
   PetscCall(PetscRegisterFinalize(TSIMEXGLMFinalizePackage));
   PetscCall(TSRegister(TSIMEXGLM, TSCreate_IMEXGLM));
+  PetscCall(SNESRegister(SNESSTAGENEWTON, SNESCreate_StageNewton));
   PetscCall(PetscLogEventRegister("TSIMEXGLMStart", TS_CLASSID, &GLM_Start));
   PetscCall(PetscLogEventRegister("TSIMEXGLMRescale", TS_CLASSID, &GLM_Rescale));
   PetscCall(PetscLogEventRegister("TSIMEXGLMStage", TS_CLASSID, &GLM_Stage));
   PetscCall(PetscLogEventRegister("TSIMEXGLMChkpt", TS_CLASSID, &GLM_Checkpoint));
   for (PetscInt i = 0; found; i++) {
     PetscCall(GLMBuiltinGet(i, &tab, &found));
-    if (found) PetscCall(Add(&tab));
+    if (found) PetscCall(GLMRegistryAdd(&tab));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,7 +91,7 @@ PetscErrorCode TSIMEXGLMRegister(TSIMEXGLMType name, PetscInt order, PetscInt s,
   PetscFunctionBegin;
   PetscCall(TSIMEXGLMInitializePackage());
   PetscCall(GLMTableauSetGeneral(PETSC_COMM_SELF, &tab, name, order, s, r, c, A, Ahat, U, B, Bhat, V));
-  PetscCall(Add(&tab));
+  PetscCall(GLMRegistryAdd(&tab));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,6 +120,6 @@ PetscErrorCode TSIMEXGLMRegisterDIMSIM(TSIMEXGLMType name, PetscInt s, const Pet
   PetscFunctionBegin;
   PetscCall(TSIMEXGLMInitializePackage());
   PetscCall(GLMTableauSetDIMSIM(PETSC_COMM_SELF, &tab, name, s, c, v, A, Ahat));
-  PetscCall(Add(&tab));
+  PetscCall(GLMRegistryAdd(&tab));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,35 @@
+/* The problems of the tests and the benchmark: the tutorials' own, and others from the literature. */
+#pragma once
+
+#include "common/problem.h"
+
+typedef struct {
+  TSConvergedReason reason;
+  PetscInt          steps, rejections, solves, newtonIterations, krylovIterations;
+  PetscReal         seconds;
+  PetscReal         error, scaledError; /* the 2-norm, and the largest |error|/(1 + |u|), which compares with rtol = atol */
+} Result;
+
+/* runs.c. The name may be followed by the problem's options, as in "burgers -grid 128"; without any, the global ones apply. */
+PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **problem);
+PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result);
+PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result);
+PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result);
+PetscLogDouble ProblemClock(void);
+
+PetscErrorCode AllenCahnCreate(Problem *problem);
+PetscErrorCode BurgersCreate(Problem *problem);
+PetscErrorCode BrusselatorCreate(Problem *problem);
+
+/* ode.c. OdeExact() gives the exact solution, for those that have one. */
+PetscErrorCode OdeCreate(Problem *problem, const char name[]);
+PetscErrorCode OdeExact(Problem *problem, PetscReal t, Vec u);
+
+/* field.c: PDEs in one dimension */
+typedef struct Field Field;
+
+const Field   *FieldFind(const char name[]);
+const char    *FieldName(PetscInt index); /* NULL past the last */
+PetscBool      FieldIsLinear(const Problem *problem);
+PetscInt       FieldTakeJacobians(Problem *problem); /* how many were formed since the last call */
+PetscErrorCode FieldCreate(Problem *problem, const char name[]);

@@ -1,0 +1,105 @@
+/* Making a problem by its name, running it and measuring the run. */
+#include "problems.h"
+#include "euler/euler.h"
+#include <time.h>
+
+PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **problem)
+{
+  const char  *options  = strchr(description, ' ');
+  PetscOptions database = NULL;
+  char         name[32];
+
+  PetscFunctionBeginUser;
+  (void)snprintf(name, sizeof(name), "%.*s", (int)strcspn(description, " "), description);
+  PetscCall(ProblemNew(comm, problem));
+  if (options) PetscCall(OptionsBegin(options, &database));
+  if (!strcmp(name, "allen_cahn")) PetscCall(AllenCahnCreate(*problem));
+  else if (!strcmp(name, "burgers")) PetscCall(BurgersCreate(*problem));
+  else if (!strcmp(name, "brusselator")) PetscCall(BrusselatorCreate(*problem));
+  else if (!strcmp(name, "bubble")) PetscCall(BubbleCreate(*problem));
+  else if (FieldFind(name)) PetscCall(FieldCreate(*problem, name));
+  else PetscCall(OdeCreate(*problem, name));
+  if (options) PetscCall(OptionsEnd(&database));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Processor seconds, which other programs on the machine disturb less than the wall clock. MPI waits by polling, so waiting counts. */
+PetscLogDouble ProblemClock(void)
+{
+  return (PetscLogDouble)clock() / CLOCKS_PER_SEC;
+}
+
+static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)
+{
+  ++*(PetscInt *)count;
+  return PETSC_SUCCESS;
+}
+
+/* Solves from the initial condition into u, with these options alone, in `steps` equal steps or, with 0, as the options say. */
+PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result)
+{
+  PetscOptions   database;
+  PetscLogDouble begin, end;
+  TS             ts;
+  SNES           snes;
+
+  PetscFunctionBeginUser;
+  *result = (Result){.error = PETSC_INFINITY, .scaledError = PETSC_INFINITY};
+  PetscCall(OptionsBegin(options, &database));
+  if (steps) PetscCall(OptionsSetDefault("-ts_adapt_type", "none"));
+  PetscCall(ProblemCreateTS(problem, &ts));
+  if (steps) PetscCall(TSSetTimeStep(ts, problem->finalTime / (PetscReal)steps));
+  PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
+  PetscCall(VecCopy(problem->initial, u));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(SNESSetComputeInitialGuess(snes, CountSolve, &result->solves));
+  PetscCallMPI(MPI_Barrier(problem->comm));
+  begin = ProblemClock();
+  PetscCall(TSSolve(ts, u));
+  end             = ProblemClock();
+  result->seconds = (PetscReal)(end - begin);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &result->seconds, 1, MPIU_REAL, MPIU_MAX, problem->comm));
+  PetscCall(TSGetConvergedReason(ts, &result->reason));
+  PetscCall(TSGetStepNumber(ts, &result->steps));
+  PetscCall(TSGetStepRejections(ts, &result->rejections));
+  PetscCall(TSGetSNESIterations(ts, &result->newtonIterations));
+  PetscCall(TSGetKSPIterations(ts, &result->krylovIterations));
+  PetscCall(TSDestroy(&ts));
+  PetscCall(OptionsEnd(&database));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the errors of a solution at the final time. */
+PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result)
+{
+  Vec reference, error, scale;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemGetReference(problem, &reference));
+  PetscCall(VecDuplicate(u, &error));
+  PetscCall(VecDuplicate(u, &scale));
+  PetscCall(VecWAXPY(error, -1, reference, u));
+  PetscCall(VecNorm(error, NORM_2, &result->error));
+  PetscCall(VecCopy(reference, scale));
+  PetscCall(VecAbs(scale));
+  PetscCall(VecShift(scale, 1));
+  PetscCall(VecMaxPointwiseDivide(error, scale, &result->scaledError));
+  if (PetscIsInfOrNanReal(result->error)) result->error = result->scaledError = PETSC_INFINITY;
+  PetscCall(VecDestroy(&error));
+  PetscCall(VecDestroy(&scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves and measures. A run that did not reach the final time has infinite errors. */
+PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result)
+{
+  Vec u;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(problem->initial, &u));
+  PetscCall(ProblemSolve(problem, options, steps, u, result));
+  if (result->reason == TS_CONVERGED_TIME) PetscCall(ProblemMeasure(problem, u, result));
+  PetscCall(VecDestroy(&u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

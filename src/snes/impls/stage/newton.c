@@ -1,0 +1,331 @@
+/*
+  The SNES type. A quick attempt starts from the caller's guess with the old matrix, and is usually one linear solve. If that
+  does not contract, a careful one starts from the safe guess: Newton's method proper, with backtracking.
+*/
+#include "stage.h"
+#include <petsc/private/snesimpl.h>
+
+#define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
+#define QUICK_ITERATIONS 10
+#define MAX_HALVINGS     10
+#define MAX_STALLS       5 /* updates that fail to shrink before noise in the function is blamed */
+
+typedef struct {
+  GLMSolver own, *solver; /* the caller's while it is attached */
+} StageNewton;
+
+typedef struct {
+  GLMSolver *solver;
+  PetscBool  careful;
+  PetscInt   k, stalls;    /* iterations so far */
+  PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
+  PetscReal  left, update; /* of the linear solve; the size of the previous update */
+} Attempt;
+
+/* The tolerances default to 0, so any other value, like any other test, is the user's. */
+static PetscBool HasUserTest(SNES snes)
+{
+  return (PetscBool)(snes->ops->converged != SNESConvergedDefault || snes->rtol > 0 || snes->stol > 0 || snes->abstol > 0);
+}
+
+/* The residual at the iterate, and its norm; infinite outside the function's domain. */
+static PetscErrorCode Residual(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
+  PetscCall(GLMSolverNorm(snes->vec_func, &snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESLogConvergenceHistory(snes, snes->norm, 0));
+  PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new matrix if the attempt, the shift, the user's lag or the cost of the old one's age asks for it. */
+static PetscErrorCode UpdateMatrix(SNES snes, Attempt *attempt)
+{
+  GLMSolver      *solver = attempt->solver;
+  const PetscBool ours   = GLMSolverMayReuse(solver);
+  const PetscInt  lag = snes->lagjacobian, count = snes->lagjac_persist ? solver->age.uses : attempt->k;
+  PetscBool       has, due, differenced;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverHasMatrix(solver, &has));
+  if (ours) due = (PetscBool)(attempt->renew || (!attempt->k && solver->age.waste >= solver->age.price));
+  else due = (PetscBool)(lag == -2 || (lag > 0 && count % lag == 0));
+  attempt->fresh = (PetscBool)(!has || due || attempt->careful);
+  if (attempt->fresh) PetscCall(GLMSolverForm(solver, snes->vec_sol, (PetscBool)(!has || attempt->careful)));
+  solver->age.uses = lag > 1 ? (solver->age.uses + 1) % lag : 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->jacobian, MATMFFD, &differenced));
+  if (!differenced || attempt->fresh) PetscFunctionReturn(PETSC_SUCCESS);
+  attempt->fresh = PETSC_TRUE; /* only the preconditioner ages */
+  PetscCall(MatAssemblyBegin(snes->jacobian, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(snes->jacobian, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Would the line search take the whole update? Then it need not be called. */
+static PetscErrorCode IsPlain(SNESLineSearch search, PetscBool *plain)
+{
+  PetscErrorCode (*precheck)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+  PetscErrorCode (*postcheck)(SNESLineSearch, Vec, Vec, Vec, PetscBool *, PetscBool *, void *);
+  PetscReal damping;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)search, plain, "basic", "none", ""));
+  PetscCall(SNESLineSearchGetPreCheck(search, &precheck, NULL));
+  PetscCall(SNESLineSearchGetPostCheck(search, &postcheck, NULL));
+  PetscCall(SNESLineSearchGetDamping(search, &damping));
+  *plain = (PetscBool)(*plain && !precheck && !postcheck && damping == 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's line search; D becomes the step that it took. One that fails on an update at roundoff has nothing left to do. */
+static PetscErrorCode Search(SNES snes, GLMSolver *solver)
+{
+  Vec                  X = snes->vec_sol, D = snes->vec_sol_update;
+  SNESLineSearchReason outcome;
+  PetscReal            update, size;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverWork(X, &solver->probe));
+  PetscCall(VecCopy(X, solver->probe));
+  PetscCall(GLMSolverNorm(D, &update));
+  PetscCall(GLMSolverNorm(X, &size));
+  PetscCall(SNESLineSearchApply(snes->linesearch, X, snes->vec_func, &snes->norm, D));
+  PetscCall(SNESLineSearchGetReason(snes->linesearch, &outcome));
+  if (outcome && update > PETSC_SQRT_MACHINE_EPSILON * size) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  if (outcome) PetscCall(VecWAXPY(X, -1, D, solver->probe));
+  else PetscCall(VecWAXPY(D, -1, X, solver->probe));
+  if (outcome) PetscCall(Residual(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X -= D. A careful attempt halves D until the residual falls; if it never does, the rows are scaled unevenly, and D is right. */
+static PetscErrorCode Step(SNES snes, PetscBool careful)
+{
+  const PetscReal before = snes->norm;
+  Vec             X = snes->vec_sol, D = snes->vec_sol_update;
+  PetscReal       length = 1, finite = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(X, -1, D));
+  PetscCall(Residual(snes));
+  for (PetscInt halvings = 0; careful && !(snes->norm < before) && halvings <= MAX_HALVINGS; halvings++) {
+    const PetscReal last = length;
+
+    if (finite == 0 && !PetscIsInfOrNanReal(snes->norm)) finite = length;
+    length = halvings < MAX_HALVINGS || finite == 0 ? length / 2 : finite;
+    PetscCall(VecAXPY(X, last - length, D));
+    PetscCall(Residual(snes));
+  }
+  PetscCall(VecScale(D, length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Updates that stay as large with a true matrix are the function's own noise, if they are small. */
+static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
+{
+  GLMSolver *solver = attempt->solver;
+  PetscReal  update, size;
+
+  PetscFunctionBegin;
+  *noise = PETSC_FALSE;
+  if (!attempt->fresh || attempt->k == 1 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
+  *noise = (PetscBool)(verdict->relative <= PETSC_SQRT_MACHINE_EPSILON);
+  if (*noise) solver->age.noise = verdict->relative;
+  if (*noise || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
+  PetscCall(GLMSolverNorm(snes->vec_sol, &size));
+  *noise = (PetscBool)(update <= GLM_EXACT_SOLVE * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. */
+static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
+{
+  const PetscBool settled  = (PetscBool)(attempt->fresh && verdict->update <= 1 && attempt->left < SLOW_RATE);
+  const PetscBool accurate = (PetscBool)(verdict->error <= 1 || settled);
+  PetscBool       noise;
+
+  PetscFunctionBegin;
+  PetscCall(IsNoise(snes, attempt, verdict, &noise));
+  if (HasUserTest(snes)) {
+    PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+    PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
+    PetscCall(snes->ops->converged(snes, snes->iter, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
+    if (snes->reason > 0 && !accurate && !attempt->fresh) snes->reason = SNES_CONVERGED_ITERATING;
+    if (!snes->reason && (noise || (accurate && snes->ynorm <= GLM_ROUNDOFF * snes->xnorm))) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  } else if (accurate || noise) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an iteration that was not the last: go on, with this matrix if that is cheaper than a new one, or give the attempt up. */
+static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
+{
+  GLMSolverAge   *age  = &attempt->solver->age;
+  const PetscReal rate = attempt->k > 1 ? PetscMin(verdict->matrix / verdict->update, verdict->update / attempt->update) : verdict->matrix / verdict->update;
+  const PetscBool slow = (PetscBool)(verdict->matrix > 1 && !(rate < SLOW_RATE));
+
+  if (verdict->matrix > 1) age->waste++;
+  attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
+  if (attempt->k >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  else if (attempt->careful) return;
+  else if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->relative > PETSC_SQRT_MACHINE_EPSILON) snes->reason = SNES_DIVERGED_DTOL;
+  else if (attempt->k >= QUICK_ITERATIONS && verdict->matrix > 1) {
+    if (attempt->fresh) snes->reason = SNES_DIVERGED_MAX_IT;
+    attempt->renew = PETSC_TRUE;
+  }
+}
+
+static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
+{
+  GLMSolver *solver = attempt->solver;
+  Vec        X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
+  PetscBool  trusted = PETSC_FALSE;
+  GLMVerdict verdict;
+
+  PetscFunctionBegin;
+  PetscTryTypeMethod(snes, update, snes->iter);
+  PetscCall(UpdateMatrix(snes, attempt));
+  SNESCheckJacobianDomainerror(snes);
+  PetscCall(GLMSolverLinear(solver, R, D, &attempt->left));
+  if (attempt->left < 0) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->iter++;
+  if (++attempt->k == 1 && plain && attempt->left <= GLM_EXACT_SOLVE && !HasUserTest(snes)) PetscCall(GLMSolverTrust(solver, X, R, D, &trusted));
+  if (trusted) {
+    snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+    PetscCall(snes->numbermonitors || snes->conv_hist ? Step(snes, PETSC_FALSE) : VecAXPY(X, -1, D));
+    PetscFunctionReturn(Report(snes));
+  }
+  PetscCall(GLMSolverWork(X, &solver->before));
+  PetscCall(VecCopy(R, solver->before));
+  PetscCall(plain ? Step(snes, attempt->careful) : Search(snes, solver));
+  PetscCall(Report(snes));
+  if (!snes->reason && PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverJudge(solver, X, R, D, (PetscBool)(attempt->k == 1), plain ? attempt->left : 0, &verdict));
+  PetscCall(PetscInfo(snes, "With %s matrix, an update of %g leaves %g, of which the linear model missed %g\n", attempt->fresh ? "a new" : "an old",
+                      (double)verdict.update, (double)verdict.error, (double)verdict.matrix));
+  PetscCall(Decide(snes, attempt, &verdict));
+  if (!snes->reason) Continue(snes, attempt, &verdict);
+  attempt->update = verdict.update;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(SNES snes, Attempt attempt)
+{
+  PetscBool plain;
+
+  PetscFunctionBegin;
+  snes->reason = SNES_CONVERGED_ITERATING;
+  PetscCall(IsPlain(snes->linesearch, &plain));
+  PetscCall(Residual(snes));
+  PetscCall(Report(snes));
+  if (PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
+  else if (HasUserTest(snes)) PetscCall(snes->ops->converged(snes, 0, 0, 0, snes->norm, &snes->reason, snes->cnvP));
+  if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  if (!snes->reason && !snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  while (!snes->reason) PetscCall(Iterate(snes, &attempt, plain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSolve_StageNewton(SNES snes)
+{
+  GLMSolver *solver = ((StageNewton *)snes->data)->solver;
+
+  PetscFunctionBegin;
+  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !snes->npc, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
+             "The SNES type " SNESSTAGENEWTON " takes neither bounds nor a nonlinear preconditioner; use -snes_type vinewtonrsls or newtonls");
+  snes->numFailures = snes->numLinearSolveFailures = snes->iter = 0;
+  snes->vec_func_init_set                                       = PETSC_FALSE;
+  PetscCall(Run(snes, (Attempt){.solver = solver, .careful = (PetscBool)!solver->goal.safe}));
+  if (snes->reason > 0 || !solver->goal.safe) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n", SNESConvergedReasons[snes->reason]));
+  PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));
+  PetscCall(Run(snes, (Attempt){.solver = solver, .careful = PETSC_TRUE}));
+  if (snes->reason < 0) solver->age.shift = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The next solves are the caller's, or with NULL the SNES's own again. */
+PetscErrorCode GLMNewtonAttach(SNES snes, GLMSolver *solver)
+{
+  StageNewton *newton = (StageNewton *)snes->data;
+
+  PetscFunctionBegin;
+  newton->solver = solver ? solver : &newton->own;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetUp_StageNewton(SNES snes)
+{
+  return SNESSetUpMatrices(snes);
+}
+
+static PetscErrorCode SNESReset_StageNewton(SNES snes)
+{
+  return GLMSolverReset(&((StageNewton *)snes->data)->own);
+}
+
+static PetscErrorCode SNESView_StageNewton(PETSC_UNUSED SNES snes, PetscViewer viewer)
+{
+  PetscBool ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii) PetscCall(PetscViewerASCIIPrintf(viewer, "  modified Newton, tested component by component; a tolerance of 0 leaves that to the stepper\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESDestroy_StageNewton(SNES snes)
+{
+  PetscFunctionBegin;
+  GLMSNESSetDefault(snes, rtol, 0, 1e-8);
+  GLMSNESSetDefault(snes, stol, 0, 1e-8);
+  GLMSNESSetDefault(snes, abstol, 0, 1e-50);
+  PetscCall(SNESReset_StageNewton(snes));
+  PetscCall(PetscFree(snes->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  SNESSTAGENEWTON - A modified Newton iteration for the stages of `TSIMEXGLM`, whose default it is
+
+  It keeps a matrix for as long as that is cheaper than a new one, and tests convergence component by component. Its tolerances
+  default to 0; one that is set must be met. Outside `TSIMEXGLM` it is Newton's method with backtracking.
+
+  Level: intermediate
+
+.seealso: `TSIMEXGLM`, `SNESNEWTONLS`
+M*/
+PetscErrorCode SNESCreate_StageNewton(SNES snes)
+{
+  StageNewton   *newton;
+  SNESLineSearch search;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&newton));
+  newton->own                       = (GLMSolver){.snes = snes, .goal.share = PETSC_SQRT_MACHINE_EPSILON};
+  newton->solver                    = &newton->own;
+  snes->data                        = newton;
+  snes->ops->setup                  = SNESSetUp_StageNewton;
+  snes->ops->solve                  = SNESSolve_StageNewton;
+  snes->ops->reset                  = SNESReset_StageNewton;
+  snes->ops->view                   = SNESView_StageNewton;
+  snes->ops->destroy                = SNESDestroy_StageNewton;
+  snes->usesksp                     = PETSC_TRUE;
+  snes->usesnpc                     = PETSC_FALSE;
+  snes->alwayscomputesfinalresidual = PETSC_FALSE;
+  GLMSNESSetDefault(snes, rtol, 1e-8, 0);
+  GLMSNESSetDefault(snes, stol, 1e-8, 0);
+  GLMSNESSetDefault(snes, abstol, 1e-50, 0);
+  PetscCall(SNESGetLineSearch(snes, &search));
+  if (!((PetscObject)search)->type_name) PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,128 @@
+/* Between the TS's adaptor, clock and output times on one side, and the rules of control/ on the other. */
+#include "imexglmimpl.h"
+
+#define MAX_FORCED 3 /* steps that a jump may need at the floor; a singularity needs ever more */
+
+/* Below this step the stage times cannot be told apart. */
+PetscReal GLMFloor(TS ts)
+{
+  return PetscMax(32 * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime), 1 / PetscSqrtReal(PETSC_MAX_REAL));
+}
+
+/* From `time` to the next time at which a step must end; PETSC_MAX_REAL if there is none. */
+static PetscReal Remaining(TS ts, PetscReal time, PetscReal h)
+{
+  if (ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP) return PETSC_MAX_REAL;
+  for (PetscInt i = GLMOutputCount(ts) ? GLMOutputNext(ts) : 0; i < GLMOutputCount(ts); i++)
+    if (GLMOutputTimes(ts)[i] > time + 1e-6 * h + 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(time)) return PetscMin(GLMOutputTimes(ts)[i], ts->max_time) - time;
+  return ts->max_time - time;
+}
+
+/* Checks the clock and the tolerances, and finds whether the error is controlled. */
+PetscErrorCode GLMAdaptBeginStep(TS ts)
+{
+  TS_IMEXGLM *glm  = GLMOf(ts);
+  MPI_Comm    comm = PetscObjectComm((PetscObject)ts);
+  PetscBool   prescribed;
+
+  PetscFunctionBegin;
+  PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The time step is %g but must be positive and finite; set it with -ts_dt or TSSetTimeStep()", (double)ts->time_step);
+  PetscCheck(!PetscIsInfOrNanReal(ts->ptime) && !PetscIsNanReal(ts->max_time), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The time is %g and the final time %g; set numbers with -ts_init_time and -ts_max_time", (double)ts->ptime, (double)ts->max_time);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
+  glm->stepper.adaptive = (PetscBool)(!prescribed && !glm->run.prescribed);
+  if (!glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck((ts->vatol || ts->atol >= 0) && (ts->vrtol || ts->rtol >= 0) && (ts->vatol || ts->vrtol || ts->atol + ts->rtol > 0), comm,
+             PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive", (double)ts->atol, (double)ts->rtol);
+  if (!GLMEventIsStepping(ts) && ts->time_step < GLMFloor(ts)) ts->time_step = PetscMax(ts->time_step, PetscMin(GLMFloor(ts), Remaining(ts, ts->ptime, 0)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's tolerances; without error control, each component's own size, by which a start judges its sweeps. */
+PetscErrorCode GLMAdaptSetScale(TS ts, PetscBool tolerances)
+{
+  TS_IMEXGLM *glm   = GLMOf(ts);
+  GLMScale   *scale = &glm->stepper.scale;
+
+  PetscFunctionBegin;
+  *scale = (GLMScale){.rtol = 1};
+  if (tolerances) *scale = (GLMScale){ts->atol, ts->rtol, ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY), NULL, PETSC_FALSE, 0};
+  scale->mass         = glm->run.structure.mass;
+  scale->differential = glm->run.structure.index2; /* a multiplier's error does not fall with the step */
+  scale->tick         = PETSC_MACHINE_EPSILON * PetscAbsReal(glm->run.baseTime) / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Decides how to take a step of ts->time_step. */
+PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  const GLMHistory *history = &glm->run.history;
+  const PetscReal   taken   = (ts->ptime + ts->time_step) - ts->ptime; /* what the clock will advance by */
+  const PetscReal   h       = taken > 0 && PetscAbsReal(taken - ts->time_step) > 1e-9 * taken ? taken : ts->time_step;
+  /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
+  const GLMSituation situation = {.h          = h,
+                                  .floor      = GLMFloor(ts),
+                                  .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
+                                  .rejections = rejections,
+                                  .order      = PetscMin(history->nvalues - 1, history->nsamples),
+                                  .external   = (PetscBool)(history->scale > 0),
+                                  .adaptive   = glm->stepper.adaptive,
+                                  .identity   = (PetscBool)(!glm->run.structure.mass && !glm->stepper.weighted && !glm->bounded)};
+
+  PetscFunctionBegin;
+  PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
+  PetscCall(GLMAdaptSetScale(ts, glm->stepper.adaptive));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The adaptor has proposed `next` after the step h. Where it has matched that to an output time, it has not said what it would allow. */
+static GLMLimits Limits(TS ts, PetscReal next, PetscBool accept)
+{
+  const TSAdapt   adapt = ts->adapt;
+  const PetscReal h = ts->time_step, time = accept ? GLMStageTime(ts, 1) : ts->ptime;
+  GLMLimits       limits = {next / h, adapt->safety, adapt->clip[1], adapt->dt_min, adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
+  const PetscReal order  = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
+
+  if (accept && next >= limits.remaining / 2 * (1 - 1e-6))
+    limits.proposed = PetscClipInterval(adapt->safety * PetscPowReal(PetscMax(GLMOf(ts)->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order), adapt->clip[0], adapt->clip[1]);
+  return limits;
+}
+
+/* Asks the adaptor about the step on top of the history, and reshapes its answer. */
+PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, PetscBool *accept)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  GLMAttempt       *attempt = &glm->attempt;
+  GLMControl       *control = &glm->run.control;
+  const GLMTableau *tab     = &control->members[attempt->plan.member];
+  const PetscReal   error = attempt->report.error, h = ts->time_step;
+  const PetscBool   event = (PetscBool)GLMEventIsStepping(ts);
+  GLMLimits         limits;
+
+  PetscFunctionBegin;
+  /* PETSc accepts the step after an event unseen, though it is a new first step. */
+  if (error > 1 && event && !ts->event->iterctr && !ts->adapt->always_accept && h > PetscMax(ts->adapt->dt_min, GLMFloor(ts))) {
+    *accept = PETSC_FALSE;
+    limits  = Limits(ts, h * PetscMax(ts->adapt->clip[0], PetscPowReal(error, -1 / (PetscReal)tab->p) / 2), PETSC_FALSE);
+    *next   = GLMControlRejected(control, &attempt->plan, &attempt->report, &limits, rejections);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
+  attempt->excused = (PetscBool)(error > 1 && h <= GLMFloor(ts) && attempt->plan.state.pace.forced++ < MAX_FORCED);
+  attempt->pending = PETSC_TRUE;
+  attempt->asked   = PETSC_FALSE;
+  PetscCall(TSAdaptCandidatesClear(ts->adapt));
+  PetscCall(TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
+  PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept));
+  attempt->pending = PETSC_FALSE;
+  if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
+  if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);
+  if (!attempt->asked || !glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
+  limits = Limits(ts, *next, *accept);
+  if (*accept) PetscCall(GLMControlAccepted(control, &attempt->plan, &attempt->report, &limits, next));
+  else *next = GLMControlRejected(control, &attempt->plan, &attempt->report, &limits, rejections);
+  GLMAdaptCachedStep(ts->adapt) = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

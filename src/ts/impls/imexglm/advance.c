@@ -1,0 +1,228 @@
+/* TSStep(): plan a step, take it, ask the adaptor, and try again until one is accepted. */
+#include "imexglmimpl.h"
+
+#define PROBE_INTERVAL 32 /* steps; the mass matrix may change with the time or the solution */
+
+static const char citation[] = "@article{ZhangSanduBlaise2016,\n"
+                               "  title   = {High Order Implicit-Explicit General Linear Methods with Optimized Stability Regions},\n"
+                               "  author  = {Zhang, Hong and Sandu, Adrian and Blaise, Sebastien},\n"
+                               "  journal = {SIAM Journal on Scientific Computing},\n"
+                               "  volume  = {38},\n"
+                               "  year    = {2016}\n}\n";
+
+static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
+{
+  TS_IMEXGLM       *glm = GLMOf(ts);
+  const GLMTableau *tab = GLMMethod(glm);
+  const PetscReal   h   = glm->attempt.plan.h;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(ts, "Starting at time %g with step %g\n", (double)ts->ptime, (double)h));
+  GLMHistoryForget(&glm->run.history);
+  glm->run.starts++;
+  PetscCall(PetscLogEventBegin(GLM_Start, ts, 0, 0, 0));
+  if (glm->startType == TS_IMEXGLM_START_PAPER) {
+    const PetscReal ratio = PetscMin(glm->startRatio, (ts->max_time - ts->ptime) / h / (PetscReal)PetscMax(tab->p - 1, 1));
+
+    PetscCheck(ratio > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "The paper's start cannot step past the final time; raise it");
+    PetscCall(GLMPaperStart(&glm->stepper, tab->p, h, ratio, ok));
+  } else {
+    PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
+    glm->attempt.report.layer = start->layer;
+    if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
+  }
+  PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
+{
+  TS_IMEXGLM    *glm     = GLMOf(ts);
+  const GLMPlan *plan    = &glm->attempt.plan;
+  GLMHistory    *history = &glm->run.history;
+
+  PetscFunctionBegin;
+  if (plan->h != history->h && !plan->restart) glm->run.changes++;
+  PetscCall(PetscLogEventBegin(GLM_Rescale, ts, 0, 0, 0));
+  PetscCall(GLMHistoryPrepare(history, &glm->run.control.members[plan->member], plan->h));
+  PetscCall(PetscLogEventEnd(GLM_Rescale, ts, 0, 0, 0));
+  PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills in what control/ wants to know of the step. */
+static PetscErrorCode Measure(TS ts, PetscBool *ok)
+{
+  TS_IMEXGLM *glm    = GLMOf(ts);
+  GLMReport  *report = &glm->attempt.report;
+  PetscReal   size   = 0;
+
+  PetscFunctionBegin;
+  if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
+  else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, &report->error));
+  if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
+  if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (glm->run.history.tab->family == GLM_MULTISTEP) PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->errors));
+  if (report->error > GLM_ALARM) PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts a step of ts->time_step on the history. If not *ok, the step has been shortened or the run given up. */
+static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start, PetscBool *ok)
+{
+  TS_IMEXGLM      *glm     = GLMOf(ts);
+  GLMAttempt      *attempt = &glm->attempt;
+  const GLMSolver *solver  = &glm->run.solver;
+  const PetscInt   solves = ts->snes_its, formations = solver->formations;
+
+  PetscFunctionBegin;
+  *ok             = PETSC_TRUE;
+  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .errors = {-1, -1, -1}, .roughness = -1, .explicitness = -1};
+  PetscCall(GLMAdaptPlan(ts, rejections));
+  if (glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT]) {
+    PetscCall(GLMPoolGet(&glm->pool, &glm->tolerances));
+    PetscCall(GLMScaleTolerances(&glm->stepper.scale, glm->run.history.values[0].u, glm->tolerances));
+  }
+  if (attempt->plan.restart) PetscCall(Restart(ts, start, ok));
+  if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
+  if (*ok) PetscCall(Measure(ts, ok));
+  glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
+  attempt->report.price = solver->age.price;
+  attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
+  if (formations != solver->formations) attempt->report.cost += solver->age.price;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new history, of the solution alone. */
+static PetscErrorCode BeginAfresh(TS ts)
+{
+  TS_IMEXGLM     *glm       = GLMOf(ts);
+  GLMHistory     *history   = &glm->run.history;
+  const PetscBool continued = GLMRecordEndsNow(ts);
+
+  PetscFunctionBegin;
+  /* An error may have left vectors unreturned, or locked. */
+  if (glm->attempt.open) PetscCall(GLMFreeVectors(ts));
+  glm->attempt.open = PETSC_TRUE;
+  PetscCall(GLMChooseSNES(ts));
+  PetscCall(GLMInstallMonitor(ts));
+  PetscCall(GLMEquationsSetUp(ts));
+  PetscCall(GLMSolverReadOptions(&glm->run.solver));
+  GLMHistoryForget(history);
+  GLMControlLose(&glm->run.control, glm->stepper.adaptive, continued);
+  if (!continued) glm->run.solver.age = (GLMSolverAge){0};
+  else if (!GLMSolverMayReuse(&glm->run.solver)) glm->run.solver.age.shift = 0;
+  glm->run.solver.age.rate = -1;
+  history->nvalues         = 1;
+  history->values[0].t     = 0;
+  PetscCall(GLMPoolGet(&glm->pool, &history->values[0].u));
+  PetscCall(VecCopy(ts->vec_sol, history->values[0].u));
+  /* A hook may prepare the data that the functions read. */
+  PetscCall(glm->stepper.equations.begin(ts, 0));
+  if (ts->poststage) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the history's base to ts->ptime, or drops all of it if the problem has changed. */
+static PetscErrorCode Begin(TS ts)
+{
+  static PetscBool cited = PETSC_FALSE;
+  TS_IMEXGLM      *glm   = GLMOf(ts);
+  GLMRun          *run   = &glm->run;
+  PetscBool        changed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCitationsRegister(citation, &cited));
+  PetscCall(TSGetSNES(ts, &run->solver.snes));
+  PetscCall(GLMHookDM(ts, ts->dm));
+  PetscCall(GLMAdaptBeginStep(ts));
+  PetscCall(GLMHasChanged(ts, &changed));
+  if (!GLMDerivativesAreUnbroken(ts)) changed = PETSC_TRUE;
+  GLMWitnessDrop(ts);
+  if (changed) PetscCall(BeginAfresh(ts));
+  glm->attempt.open  = PETSC_TRUE;
+  run->history.depth = run->control.automatic && glm->stepper.adaptive ? GLM_MAX_BDF + 2 : 0;
+  PetscCall(GLMDerivativesBeginStep(ts, changed));
+  PetscCall(GLMHistoryAdvance(&run->history, run->control.members[run->control.now.pace.next].family));
+  run->baseTime = ts->ptime;
+  if (changed || glm->record.unprobed || ts->steps % PROBE_INTERVAL == 0) PetscCall(GLMStructureProbe(ts));
+  glm->record.unprobed = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Can the program change the equations before the next step? Within TSSolve() only a hook is expected to. */
+static PetscBool MayBeChanged(TS ts)
+{
+  return (PetscBool)(!GLMOf(ts)->record.monitored || ts->prestep || ts->poststep || ts->postevaluate || ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps);
+}
+
+static PetscErrorCode Accept(TS ts, PetscReal next)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  const GLMControl *control = &glm->run.control;
+  const PetscReal   end     = GLMStageTime(ts, 1);
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(GLMHistorySolution(&glm->run.history), ts->vec_sol));
+  PetscCall(GLMDerivativesEndStep(ts, end));
+  if (end < ts->max_time || next > 8 * PETSC_MACHINE_EPSILON * PetscAbsReal(end)) ts->time_step = next; /* not to close a gap of one ulp */
+  ts->ptime = end;
+  glm->run.steps[glm->attempt.plan.member]++;
+  if (control->why) PetscCall(PetscInfo(ts, "Switching to %s at time %g: %s\n", control->members[control->now.pace.next].name, (double)end, control->why));
+  PetscCall(GLMFillStages(ts));
+  PetscCall(GLMRecordUpdate(ts, ts->ptime));
+  if (MayBeChanged(ts)) PetscCall(GLMWitnessTake(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a failed try. Only IMEX-BDF keeps a history whose noise may be what defeated the solver, and only twice. */
+static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscBool ok)
+{
+  TS_IMEXGLM     *glm   = GLMOf(ts);
+  const PetscReal floor = GLMFloor(ts);
+
+  PetscFunctionBegin;
+  GLMHistoryDropStep(&glm->run.history);
+  if (!ok && (!glm->attempt.plan.member || rejections >= 2)) GLMHistoryForget(&glm->run.history);
+  if (!ok && rejections >= 3) ts->time_step *= PetscPowRealInt(0.1, rejections - 2);
+  ts->reject++;
+  ts->time_step = PetscMax(ts->time_step, PetscMin(tried, floor));
+  if (ts->reason || ((ts->max_reject < 0 || rejections < ts->max_reject) && tried > floor)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1, (double)tried));
+  ts->reason = ok || ts->max_snes_failures != 1 ? TS_DIVERGED_STEP_REJECTED : TS_DIVERGED_NONLINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSStep_IMEXGLM(TS ts)
+{
+  TS_IMEXGLM    *glm   = GLMOf(ts);
+  GLMStartReport start = {0};
+  PetscBool      accept = PETSC_TRUE, replayed, ok;
+
+  PetscFunctionBegin;
+  PetscCall(GLMDerivativesReplay(ts, &replayed));
+  if (replayed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMCheckpointsBeginStep(ts));
+  PetscCall(Begin(ts));
+  for (PetscInt rejections = 0; !ts->reason; rejections++) {
+    const PetscReal tried = ts->time_step;
+    PetscReal       next  = tried;
+
+    PetscCall(Attempt(ts, rejections, &start, &ok));
+    if (ok) PetscCall(GLMAdaptChoose(ts, rejections, &next, &accept));
+    if (ok && accept) {
+      PetscCall(Accept(ts, next));
+      break;
+    }
+    if (ok) ts->time_step = next;
+    accept = PETSC_FALSE;
+    PetscCall(Reject(ts, rejections, tried, ok));
+  }
+  if (ts->reason < 0) {
+    GLMHistoryForget(&glm->run.history);
+    PetscCall(GLMRecordUpdate(ts, ts->ptime));
+    PetscCall(TSRestartStep(ts));
+  }
+  glm->attempt.open = glm->record.monitored = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,320 @@
+/*
+  The checkpoint format. The checksum depends on the order of these calls. A change needs a new FORMAT_VERSION, an entry for
+  the old files in the lists here, and a fixture of its own in tests/data.
+*/
+#include "checkpoint.h"
+#include <petscdmda.h>
+
+#define FORMAT         "TSIMEXGLM checkpoint"
+#define FORMAT_VERSION 2
+
+typedef struct {
+  char text[48];
+} Name;
+
+/* A number in the versions first to last. Without a pointer it is only read, for the checksum. */
+typedef struct {
+  const char *name;
+  int         first, last;
+  char        type; /* r, i or b */
+  void       *value;
+} Field;
+
+#define ALWAYS 1, FORMAT_VERSION
+#define FROM_2 2, FORMAT_VERSION
+#define ONLY_1 1, 1
+
+/* A negative index adds nothing. */
+static Name Indexed(const char stem[], PetscInt i)
+{
+  Name name;
+
+  (void)snprintf(name.text, sizeof(name.text), i < 0 ? "%s" : "%s_%d", stem, (int)i);
+  return name;
+}
+
+static PetscErrorCode Fields(GLMArchive *archive, PetscInt version, PetscInt index, size_t n, const Field fields[])
+{
+  PetscFunctionBegin;
+  for (const Field *field = fields; field < fields + n; field++) {
+    const Name name    = Indexed(field->name, index);
+    PetscReal  real    = 0;
+    PetscInt   integer = 0;
+
+    if (version < field->first || version > field->last) continue;
+    if (field->type == 'r') PetscCall(GLMArchiveReal(archive, name.text, field->value ? (PetscReal *)field->value : &real));
+    else if (field->type == 'i') PetscCall(GLMArchiveInt(archive, name.text, field->value ? (PetscInt *)field->value : &integer));
+    else PetscCall(GLMArchiveBool(archive, name.text, (PetscBool *)field->value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define FIELDS(index, ...)                                                                                                                 \
+  do {                                                                                                                                     \
+    const Field fields[] = {__VA_ARGS__};                                                                                                  \
+    PetscCall(Fields(archive, snapshot->version, index, PETSC_STATIC_ARRAY_LENGTH(fields), fields));                                       \
+  } while (0)
+
+/* What the order of the unknowns depends on: a DMDA's sizes; nothing for a plain vector; and for any other, its partition. */
+static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[], size_t size)
+{
+  MPI_Comm               comm = PetscObjectComm((PetscObject)vec);
+  PetscInt               n, M, N, P, fields, end;
+  PetscMPIInt            ranks, rank;
+  PetscBool              grid, shell, nest;
+  ISLocalToGlobalMapping mapping;
+  DMType                 type;
+  uint64_t               partition;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(vec, &n));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &shell));
+  PetscCall(PetscObjectTypeCompare((PetscObject)vec, VECNEST, &nest));
+  PetscCall(VecGetLocalToGlobalMapping(vec, &mapping));
+  PetscCall(DMGetType(dm, &type));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(VecGetOwnershipRange(vec, NULL, &end));
+  partition = ((uint64_t)end + 1) * ((uint64_t)end + (uint64_t)rank * UINT64_C(0x9e3779b97f4a7c15));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &partition, 1, MPI_UINT64_T, MPI_SUM, comm));
+  if (grid) {
+    PetscCall(DMDAGetInfo(dm, NULL, &M, &N, &P, NULL, NULL, NULL, &fields, NULL, NULL, NULL, NULL, NULL));
+    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P, (long long)fields);
+  } else if (shell && (old || (!nest && !mapping))) (void)snprintf(layout, size, "size %lld", (long long)n);
+  else if (old) (void)snprintf(layout, size, "size %lld, a %s DM on %d ranks", (long long)n, type, ranks);
+  else
+    (void)snprintf(layout, size, "size %lld, %s on %d ranks, partition %llx", (long long)n, shell ? (nest ? "nested" : "mapped") : type, ranks, (unsigned long long)partition);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector's own DM orders it, and the TS's only if it has none. *da is that DM if it is a DMDA. */
+static PetscErrorCode FindLayout(DM dm, Vec vec, GLMSnapshot *snapshot, DM *da)
+{
+  PetscBool none = PETSC_TRUE, grid;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetDM(vec, da));
+  if (*da) PetscCall(PetscObjectTypeCompare((PetscObject)*da, DMSHELL, &none));
+  if (none) *da = dm;
+  PetscCall(DescribeLayout(*da, vec, PETSC_FALSE, snapshot->layout, sizeof(snapshot->layout)));
+  PetscCall(DescribeLayout(dm, vec, PETSC_TRUE, snapshot->oldLayout, sizeof(snapshot->oldLayout)));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*da, DMDA, &grid));
+  if (!grid) *da = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A string that the file and this run must agree on. */
+static PetscErrorCode Agree(GLMArchive *archive, const char name[], const char ours[], const char remedy[])
+{
+  char theirs[128];
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(theirs, ours, sizeof(theirs)));
+  PetscCall(GLMArchiveString(archive, name, theirs, sizeof(theirs)));
+  PetscCheck(strcmp(theirs, ours) == 0, archive->comm, PETSC_ERR_FILE_UNEXPECTED, "The %s of %s is '%s', but this run needs '%s'. %s", name,
+             archive->path, theirs, ours, remedy);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Header(GLMArchive *archive, GLMSnapshot *snapshot)
+{
+  char text[128];
+
+  PetscFunctionBegin;
+  PetscCall(Agree(archive, "format", FORMAT, "Give a file written by -ts_imexglm_checkpoint"));
+  PetscCall(GLMArchiveInt(archive, "version", &snapshot->version));
+  PetscCheck(snapshot->version >= 1 && snapshot->version <= FORMAT_VERSION, archive->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "The checkpoint %s has format version %" PetscInt_FMT ", and this library reads up to version %d. Use a newer TSIMEXGLM",
+             archive->path, snapshot->version, FORMAT_VERSION);
+  (void)snprintf(text, sizeof(text), "%s, %d bits", PetscDefined(USE_COMPLEX) ? "complex" : "real", 8 * (int)sizeof(PetscReal));
+  PetscCall(Agree(archive, "scalar", text, "Use a PETSc with the same scalar type"));
+  PetscCall(Agree(archive, "layout", snapshot->version == 1 ? snapshot->oldLayout : snapshot->layout, "Resume with the grid, and if they are named the ranks, that wrote it"));
+  snapshot->placed = (PetscBool)(snapshot->version > 1 || strchr(snapshot->oldLayout, ',') || !strchr(snapshot->layout, ','));
+  if (!snapshot->placed) archive->da = NULL;
+  PetscCall(Agree(archive, "splitting", snapshot->splitting, "Resume with the same functions, -ts_imexglm_fully_implicit and -ts_imexglm_rhs_form"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole tableau, so that the file outlives the options that defined its method. */
+static PetscErrorCode Method(GLMArchive *archive, GLMTableau *tab)
+{
+  static const char *const symbols[] = {"c", "A", "Ahat", "U", "B", "Bhat", "V"};
+
+  PetscFunctionBegin;
+  if (archive->mode == GLM_ARCHIVE_READ) PetscCall(PetscMemzero(tab, sizeof(*tab)));
+  PetscCall(GLMArchiveString(archive, "method", tab->name, sizeof(tab->name)));
+  PetscCall(GLMArchiveInt(archive, "order", &tab->p));
+  PetscCall(GLMArchiveInt(archive, "stages", &tab->s));
+  PetscCall(GLMArchiveInt(archive, "externals", &tab->r));
+  PetscCheck(tab->p >= 1 && tab->p <= GLM_MAX_ORDER && tab->s >= 1 && tab->s <= GLM_MAX && tab->r >= 1 && tab->r <= GLM_MAX, archive->comm,
+             PETSC_ERR_FILE_UNEXPECTED, "The checkpoint %s is damaged: its method's sizes are impossible. Use an earlier one",
+             archive->path);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(symbols); k++) {
+    const GLMBlock block = GLMTableauBlock(tab, symbols[k]);
+
+    for (PetscInt i = 0; i < block.m * block.n; i++)
+      PetscCall(GLMArchiveReal(archive, Indexed(symbols[k], i).text, &block.rows[i / block.n][i % block.n]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Pair(GLMArchive *archive, const char stem[], PetscInt i, GLMPair *pair)
+{
+  char weighed[sizeof(Name) + 8];
+
+  PetscFunctionBegin;
+  (void)snprintf(weighed, sizeof(weighed), "mass_%s", Indexed(stem, i).text);
+  PetscCall(GLMArchiveVec(archive, Indexed(stem, i).text, &pair->u));
+  PetscCall(GLMArchiveVec(archive, weighed, &pair->r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode History(GLMArchive *archive, GLMSnapshot *snapshot)
+{
+  GLMRun           *run     = snapshot->run;
+  GLMHistory       *history = &run->history;
+  const GLMTableau *tab     = &run->control.members[0];
+  PetscInt          kind    = history->kind;
+
+  PetscFunctionBegin;
+  FIELDS(-1, {"last_kind", ALWAYS, 'i', &kind}, {"last_h", ALWAYS, 'r', &history->h}, {"external_h", ALWAYS, 'r', &history->scale},
+         {"samples", ALWAYS, 'i', &history->nsamples}, {"values", ALWAYS, 'i', &history->nvalues});
+  history->kind = (GLMStepKind)kind;
+  for (PetscInt i = 0; i < tab->r; i++) PetscCall(Pair(archive, "external", i, &history->y[i]));
+  for (PetscInt j = 0; j < (snapshot->version == 1 ? tab->p + 1 : GLM_MAX_NODES); j++) {
+    FIELDS(j, {"sample_time", ALWAYS, 'r', &history->samples[j].t});
+    PetscCall(Pair(archive, "sample_f", j, &history->samples[j].slope[GLM_EXPLICIT]));
+    PetscCall(Pair(archive, "sample_g", j, &history->samples[j].slope[GLM_IMPLICIT]));
+    FIELDS(j, {"value_time", ALWAYS, 'r', &history->values[j].t});
+    PetscCall(GLMArchiveVec(archive, Indexed("value", j).text, &history->values[j].u));
+  }
+  for (PetscInt i = 0; i < GLM_MAX; i++) {
+    PetscCall(GLMArchiveVec(archive, Indexed("last_Y", i).text, &history->Y[i]));
+    PetscCall(Pair(archive, "last_f", i, &history->slope[i][GLM_EXPLICIT]));
+    PetscCall(Pair(archive, "last_g", i, &history->slope[i][GLM_IMPLICIT]));
+  }
+  PetscCall(GLMArchiveVec(archive, "matrix_Y", &run->solver.point));
+  PetscCall(Pair(archive, "matrix_Z", -1, &run->origin.Z));
+  PetscCall(GLMArchiveVec(archive, "mass", &run->structure.mass));
+  PetscCall(GLMArchiveVec(archive, "witness_u", &run->witness.u));
+  PetscCall(GLMArchiveVec(archive, "witness_f", &run->witness.values[GLM_EXPLICIT]));
+  PetscCall(GLMArchiveVec(archive, "witness_g", &run->witness.values[GLM_IMPLICIT]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, PetscInt age, GLMState *state)
+{
+  GLMPace   *pace   = &state->pace;
+  GLMChoice *choice = &state->choice;
+
+  PetscFunctionBegin;
+  FIELDS(age, {"pace_h", ALWAYS, 'r', &pace->h}, {"pace_slip", ALWAYS, 'r', &pace->slip}, {"pace_error", ALWAYS, 'r', &pace->error},
+         {"pace_peak", ALWAYS, 'r', &pace->peak}, {"pace_hold", ALWAYS, 'i', &pace->hold}, {"pace_layers", ALWAYS, 'i', &pace->layers},
+         {"pace_forced", ALWAYS, 'i', &pace->forced}, {"pace_strained", ALWAYS, 'b', &pace->strained}, {"pace_wanted", FROM_2, 'r', &pace->wanted},
+         {"pace_lost", FROM_2, 'r', &pace->lost}, {"pace_member", FROM_2, 'i', &pace->member}, {"pace_next", FROM_2, 'i', &pace->next});
+  FIELDS(age, {"choice_calm", FROM_2, 'r', &choice->calm}, {"choice_wait", FROM_2, 'r', &choice->wait}, {"choice_lift", FROM_2, 'r', &choice->lift},
+         {"choice_time", FROM_2, 'r', &choice->time}, {"choice_cost", FROM_2, 'r', &choice->cost}, {"choice_steps", FROM_2, 'r', &choice->steps},
+         {"choice_spent", FROM_2, 'r', &choice->spent}, {"choice_patience", FROM_2, 'r', &choice->patience},
+         {"choice_rival_rate", FROM_2, 'r', &choice->rivalRate}, {"choice_rival_step", FROM_2, 'r', &choice->rivalStep},
+         {"choice_life", FROM_2, 'r', &choice->life}, {"choice_rival", FROM_2, 'i', &choice->rival}, {"choice_troubles", FROM_2, 'i', &choice->troubles},
+         {"choice_brief", FROM_2, 'i', &choice->brief}, {"choice_failed", FROM_2, 'i', &choice->failed}, {"choice_limited", FROM_2, 'b', &choice->limited});
+  for (PetscInt member = 0; member < GLM_MEMBERS; member++) FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]});
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
+{
+  GLMRun       *run = snapshot->run;
+  GLMSolverAge *age = &run->solver.age;
+
+  PetscFunctionBegin;
+  FIELDS(-1, {"time", ALWAYS, 'r', &snapshot->time}, {"previous_time", ALWAYS, 'r', &snapshot->previousTime}, {"base_time", ALWAYS, 'r', &run->baseTime},
+         {"time_step", ALWAYS, 'r', &snapshot->step}, {"cached_step", ALWAYS, 'r', &snapshot->cachedStep}, {"matrix_time", ALWAYS, 'r', &run->origin.time},
+         {"matrix_shift", ALWAYS, 'r', &age->shift}, {"matrix_norm", ONLY_1, 'r', NULL}, {"matrix_gain", ONLY_1, 'r', NULL}, {"last_update", ONLY_1, 'r', NULL},
+         {"last_floor", ONLY_1, 'r', NULL}, {"step", ALWAYS, 'i', &snapshot->steps}, {"rejections", ALWAYS, 'i', &snapshot->rejections},
+         {"solver_failures", ALWAYS, 'i', &snapshot->failures}, {"newton_iterations", ALWAYS, 'i', &snapshot->newtonIterations},
+         {"krylov_iterations", ALWAYS, 'i', &snapshot->krylovIterations}, {"jacobian_count", ALWAYS, 'i', &age->uses},
+         {"preconditioner_count", ONLY_1, 'i', NULL}, {"just_decreased", ALWAYS, 'i', &snapshot->justDecreased}, {"starts", ALWAYS, 'i', &run->starts},
+         {"rescalings", ALWAYS, 'i', &run->changes}, {"matrix_krylov", ALWAYS, 'i', &age->krylov}, {"matrix_waste", ONLY_1, 'i', NULL},
+         {"matrix_pause", ALWAYS, 'i', &age->pause}, {"matrix_next_pause", ALWAYS, 'i', &age->delay});
+  for (PetscInt i = 0; i < GLM_FINGERPRINT; i++) FIELDS(i, {"fingerprint", ONLY_1, 'r', &snapshot->fingerprint[i]});
+  for (PetscInt i = 0; i < 3; i++) FIELDS(i, {"dsp_error", ONLY_1, 'r', NULL}, {"dsp_ratio", ONLY_1, 'r', NULL});
+  FIELDS(-1, {"algebraic", ALWAYS, 'b', &run->structure.algebraic}, {"stale", ALWAYS, 'b', &snapshot->stale}, {"index_2", FROM_2, 'b', &run->structure.index2},
+         {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
+         {"witness_time", FROM_2, 'r', &run->witness.time}, {"witness_h", FROM_2, 'r', &run->witness.h}, {"matrix_price", FROM_2, 'r', &age->price},
+         {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", FROM_2, 'r', &age->rate}, {"matrix_exposure", FROM_2, 'r', &age->exposure},
+         {"matrix_level", FROM_2, 'r', &age->level}, {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_unchecked", FROM_2, 'i', &age->unchecked},
+         {"matrix_direct", FROM_2, 'b', &age->direct});
+  for (PetscInt member = 0; member < GLM_MEMBERS; member++)
+    FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});
+  PetscCall(State(archive, snapshot, 0, &run->control.now));
+  PetscCall(State(archive, snapshot, 1, &run->control.before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Contents(GLMArchive *archive, void *context)
+{
+  GLMSnapshot *snapshot = (GLMSnapshot *)context;
+
+  PetscFunctionBegin;
+  PetscCall(Header(archive, snapshot));
+  PetscCall(Method(archive, &snapshot->run->control.members[0]));
+  PetscCall(Numbers(archive, snapshot));
+  PetscCall(GLMArchiveVec(archive, "solution", &snapshot->solution));
+  if (!snapshot->stale) PetscCall(History(archive, snapshot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMSnapshotWrite(const char path[], DM dm, GLMSnapshot *snapshot)
+{
+  const GLMPool *pool = snapshot->run->history.pool;
+  DM             da;
+
+  PetscFunctionBegin;
+  snapshot->version = FORMAT_VERSION;
+  PetscCall(FindLayout(dm, snapshot->solution, snapshot, &da));
+  PetscCall(GLMArchiveWrite(path, da, snapshot->solution, pool->nall - pool->nfree + 2, Contents, snapshot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Version 1 kept no stage value but the solution, a matrix without its price, and g and external vectors for IMEX-BDF too. */
+static PetscErrorCode Migrate(GLMRun *run)
+{
+  GLMHistory       *history = &run->history;
+  const GLMTableau *tab     = history->tab;
+  GLMSum            sum     = {0};
+
+  PetscFunctionBegin;
+  run->solver.age = (GLMSolverAge){0};
+  for (PetscInt i = 0; history->kind == GLM_STEP_STAGES && i < tab->s; i++) {
+    if (history->Y[i]) continue;
+    GLMAddKnownPart(history, i, &sum);
+    GLMSumAddPair(&sum, history->h * tab->A[GLM_IMPLICIT][i][i], history->slope[i][GLM_IMPLICIT]);
+    PetscCall(GLMSumStore(history->pool, &sum, &history->Y[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMSnapshotRead(const char path[], DM dm, Vec like, GLMSnapshot *snapshot)
+{
+  GLMRun        *run = snapshot->run;
+  GLMControl    *control = &run->control;
+  GLMState       now, before;
+  GLMTableau     tab;
+  DM             da;
+
+  PetscFunctionBegin;
+  PetscCall(FindLayout(dm, like, snapshot, &da));
+  PetscCall(GLMArchiveRead(path, da, run->history.pool, Contents, snapshot));
+  tab    = control->members[0];
+  now    = control->now;
+  before = control->before;
+  PetscCall(GLMTableauVerify(PetscObjectComm((PetscObject)like), &tab));
+  GLMControlSetUp(control, &tab, control->automatic);
+  control->now     = now;
+  control->before  = before;
+  run->history.tab = &control->members[now.pace.member];
+  if (snapshot->version == 1) PetscCall(Migrate(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

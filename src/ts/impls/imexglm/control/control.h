@@ -1,0 +1,113 @@
+/* The next step and the next method: numbers in, a decision out. It knows no vector and no clock, so all ranks and all runs agree. */
+#pragma once
+
+#include "method/method.h"
+
+#pragma GCC visibility push(hidden)
+
+/* The members that `auto` moves among. Member 0 is the named method, or for `auto` the DIMSIM; member k is IMEX-BDF of order k. */
+#define GLM_MAX_BDF     6
+#define GLM_RUNGE_KUTTA (GLM_MAX_BDF + 1)
+#define GLM_MEMBERS     (GLM_MAX_BDF + 2)
+#define GLM_HOLD_BINS   17
+
+/* At this error a step is shortened before it is rejected, and the cause is looked for. */
+#define GLM_ALARM 0.7
+
+/* What the step size rule remembers. */
+typedef struct {
+  PetscReal h;           /* of the last accepted step, or 0 if the history is new */
+  PetscReal slip;        /* the roundoff-sized changes of h that were ignored, summed */
+  PetscReal error, peak; /* the last weighted error, and a fading maximum of the recent ones, for this h */
+  PetscReal wanted;      /* the step that was chosen before an output time cut it short */
+  PetscReal lost;        /* the solves that a longer step would have saved by now */
+  PetscInt  hold;        /* equal steps still owed for the last change */
+  PetscInt  layers;      /* the starts in a row that crossed a stiff layer, or 0 if the history can be built on */
+  PetscInt  forced;      /* the steps accepted beyond the tolerance since h was last well above its floor */
+  PetscInt  member;      /* that took the last step */
+  PetscInt  next;        /* that is to take the next */
+  PetscBool strained;    /* the last change came before the previous hold was over */
+} GLMPace;
+
+/* What `auto` remembers. Costs are in linear solves, a new matrix counting as its price. */
+typedef struct {
+  PetscReal ceiling[GLM_MEMBERS]; /* just under the step at which each was found unstable, or 0 */
+  PetscReal calm, wait, lift;     /* steps since a ceiling was set or lifted; how many to wait; the factor of the next lift */
+  PetscReal time, cost, steps;    /* of the window over which the rate, time per cost, is being measured */
+  PetscReal spent, patience;      /* since the family was last changed; before another is tried */
+  PetscReal rivalRate, rivalStep; /* of the member that was left then */
+  PetscReal life;                 /* the cost of the history so far; at fixed step, its steps */
+  PetscInt  rival, troubles;      /* that member; the signs of instability since */
+  PetscInt  brief;                /* histories in a row that were lost before they had paid for their start */
+  PetscInt  failed;               /* the member whose trial last failed, plus 1 */
+  PetscBool limited;              /* at the last sign, f was what limited the step */
+} GLMChoice;
+
+typedef struct {
+  GLMPace   pace;
+  GLMChoice choice;
+} GLMState;
+
+typedef struct {
+  GLMTableau  members[GLM_MEMBERS];
+  PetscBool   automatic;
+  GLMState    now, before;          /* a rollback goes back to `before` */
+  PetscInt    holds[GLM_HOLD_BINS]; /* GLMHold() of member 0, and 0 until needed */
+  const char *why;                  /* the last decision changed the member for this reason */
+} GLMControl;
+
+/* Where a step is about to be tried. */
+typedef struct {
+  PetscReal h, floor, roundoff; /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
+  PetscInt  rejections;
+  PetscInt  order;     /* the highest that the past solutions support */
+  PetscBool external;  /* there are external vectors */
+  PetscBool adaptive;  /* the error is controlled */
+  PetscBool identity;  /* the mass matrix is the identity, which the one-step pair needs */
+} GLMSituation;
+
+typedef struct {
+  PetscInt  member;
+  PetscReal h;
+  PetscBool restart, identity; /* it is a start; as in the situation */
+  GLMState  state; /* after the step, if it is accepted */
+} GLMPlan;
+
+/* What a step has shown. The details are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
+typedef struct {
+  PetscReal error, cost, price; /* weighted; of this step and its rejected tries; of a matrix */
+  PetscBool layer;              /* a start crossed one */
+  PetscReal errors[3];          /* that IMEX-BDF of one order less, this order and one more would have */
+  PetscReal roughness;          /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
+  PetscReal explicitness;       /* h times the Lipschitz constant of f along the highest of them */
+} GLMReport;
+
+/* What the adaptor and the output times allow. */
+typedef struct {
+  PetscReal proposed, safety, maxRatio; /* the adaptor's ratio, its safety factor, and the most that it would ever propose */
+  PetscReal shortest, longest;
+  PetscReal remaining, horizon; /* to the next time at which a step must end, and to the final time */
+} GLMLimits;
+
+/* plan.c */
+void           GLMControlSetUp(GLMControl *control, const GLMTableau *tab, PetscBool automatic);
+void           GLMControlLose(GLMControl *control, PetscBool adaptive, PetscBool continued);
+PetscErrorCode GLMControlMaxRatio(GLMControl *control, PetscReal *ratio);
+PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation, GLMPlan *plan);
+PetscInt       GLMControlErrorOrder(const GLMControl *control, const GLMPlan *plan);
+PetscInt       GLMControlSolves(const GLMControl *control, const GLMPlan *plan);
+
+/* pace.c */
+PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, PetscReal error);
+void           GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
+PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscReal *next);
+PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscInt rejections);
+
+/* choice.c */
+PetscBool GLMChoiceWantsOneStep(const GLMChoice *choice, PetscBool adaptive);
+void      GLMChoiceLose(GLMChoice *choice, PetscBool adaptive);
+void      GLMChoiceShrinking(GLMChoice *choice, PetscInt member, PetscReal h, const GLMReport *report);
+PetscReal GLMChoiceCeiling(const GLMChoice *choice, PetscInt member);
+void      GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscBool identity, PetscReal *next);
+
+#pragma GCC visibility pop

@@ -1,0 +1,150 @@
+/*
+  How to take a step of a given size, whoever chose it. A new h at every step makes a general method unstable, so a change is
+  followed by a hold whose length comes from the tableau, and a change that comes too early or is too large restarts the method.
+*/
+#include "control.h"
+
+#define UNWATCHED_GROWTH     2.0 /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
+#define MAX_OCTAVES_OF_NOISE 7   /* of ratio^p */
+#define RESCALED_TRIES       3   /* after this many rejections the history itself is in doubt */
+
+void GLMControlSetUp(GLMControl *control, const GLMTableau *tab, PetscBool automatic)
+{
+  control->members[0] = *tab;
+  for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) GLMTableauSetBDF(&control->members[k], k);
+  GLMTableauSetRungeKutta(&control->members[GLM_RUNGE_KUTTA]);
+  for (PetscInt i = 0; i < GLM_HOLD_BINS; i++) control->holds[i] = 0;
+  control->automatic = automatic;
+  control->now = control->before = (GLMState){0};
+}
+
+/* The history is gone. What was learnt of the problem is kept if the same run is `continued`. */
+void GLMControlLose(GLMControl *control, PetscBool adaptive, PetscBool continued)
+{
+  GLMState *now = &control->now;
+
+  GLMChoiceLose(&now->choice, adaptive);
+  if (continued) now->pace = (GLMPace){.member = now->pace.member, .next = now->pace.next};
+  else *now = (GLMState){.pace.next = control->automatic && adaptive ? control->members[0].p : 0, .choice.brief = now->choice.brief};
+}
+
+/* GLMHold() on a grid: half octaves from 1/16 to 1, quarter octaves from there to 4. */
+static PetscErrorCode Hold(GLMControl *control, PetscReal ratio, PetscInt *hold)
+{
+  const PetscReal octaves = PetscLog2Real(ratio);
+  const PetscReal index   = ratio < 1 ? PetscMax(PetscFloorReal(2 * octaves), -8) : PetscMax(PetscCeilReal(4 * octaves - 0.1), 1);
+
+  PetscFunctionBegin;
+  *hold = GLM_HOLD_NEVER;
+  if (index <= 8) {
+    PetscInt *cached = &control->holds[8 + (PetscInt)index];
+
+    if (!*cached) PetscCall(GLMHold(&control->members[0], PetscPowReal(2, index / (ratio < 1 ? 2 : 4)), cached));
+    *hold = *cached;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ratio that lengthens member 0's step fastest, holds included. It multiplies roundoff by its p-th power, so that is bounded too. */
+PetscErrorCode GLMControlMaxRatio(GLMControl *control, PetscReal *ratio)
+{
+  const PetscReal octaves[] = {0.25, 0.5, 1, 1.5, 2};
+  PetscReal       fastest   = 0;
+
+  PetscFunctionBegin;
+  *ratio = 1;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(octaves) && octaves[k] * (PetscReal)control->members[0].p <= MAX_OCTAVES_OF_NOISE; k++) {
+    PetscInt hold;
+
+    PetscCall(Hold(control, PetscPowReal(2, octaves[k]), &hold));
+    if (hold == GLM_HOLD_NEVER) break;
+    if (octaves[k] / (PetscReal)hold <= fastest) continue;
+    fastest = octaves[k] / (PetscReal)hold;
+    *ratio  = PetscPowReal(2, octaves[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The estimate of the planned step is proportional to this power of h. */
+PetscInt GLMControlErrorOrder(const GLMControl *control, const GLMPlan *plan)
+{
+  const GLMTableau *tab = &control->members[plan->member];
+
+  return tab->p + (tab->family == GLM_MULTISTEP && !plan->restart);
+}
+
+/* The least that the planned step costs, in solves; with no g, evaluations stand for them. */
+PetscInt GLMControlSolves(const GLMControl *control, const GLMPlan *plan)
+{
+  const GLMTableau *tab = &control->members[plan->member];
+
+  return plan->restart ? tab->p * tab->p : tab->s - (tab->family == GLM_ONE_STEP ? 2 : 0);
+}
+
+/* The member that was decided on, or the nearest that can step here. */
+static PetscInt Member(const GLMControl *control, const GLMSituation *situation)
+{
+  const PetscInt next = control->now.pace.next;
+
+  if (!control->automatic || next == 0) return 0;
+  if (next == GLM_RUNGE_KUTTA && situation->identity) return next;
+  return situation->adaptive ? PetscMax(1, PetscMin(PetscMin(next, GLM_MAX_BDF), situation->order)) : 0;
+}
+
+/* A change of h within one member. Under error control a multistep method may change it at any time, as a one-step method always may. */
+static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
+{
+  const GLMTableau *tab  = &control->members[plan->member];
+  const GLMPace    *last = &control->now.pace;
+  GLMPace          *pace = &plan->state.pace;
+  const PetscReal   ratio = plan->h / last->h;
+  PetscReal         maxRatio = 1;
+  PetscInt          hold     = tab->family == GLM_MULTISTEP ? tab->p : 1;
+
+  PetscFunctionBegin;
+  if (last->member == plan->member) pace->peak = pace->error = last->error * PetscPowRealInt(ratio, GLMControlErrorOrder(control, plan));
+  if (tab->family == GLM_GENERAL ? situation->external || last->member == 0 : (tab->family == GLM_MULTISTEP && !situation->adaptive)) {
+    if (ratio > 1) PetscCall(GLMControlMaxRatio(control, &maxRatio));
+    if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
+    PetscCall(Hold(control, ratio, &hold));
+    /* One early shortening is left to error control, which would see its harm. */
+    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio || (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
+    pace->strained = (PetscBool)(last->hold > 0);
+  }
+  pace->hold = hold - 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
+{
+  const GLMPace    *last   = &control->now.pace;
+  const PetscInt    member = Member(control, situation);
+  const GLMTableau *tab    = &control->members[member];
+  const PetscReal   h = situation->h, slip = last->slip + (h - last->h);
+  const PetscBool   same = (PetscBool)(PetscAbsReal(slip) <= situation->roundoff);
+  const GLMPace     fresh = {.h = h, .wanted = last->wanted, .forced = h < 1e3 * situation->floor ? last->forced : 0, .member = member, .next = member};
+  GLMPace          *pace  = &plan->state.pace;
+
+  PetscFunctionBegin;
+  *plan = (GLMPlan){member, h, PETSC_FALSE, situation->identity, {fresh, control->now.choice}};
+  if (tab->family != GLM_ONE_STEP)
+    plan->restart = (PetscBool)(last->h == 0 || last->layers || h <= situation->floor || (situation->order < tab->p && !(situation->external && member == 0)) ||
+                                (member == 0 && situation->rejections >= RESCALED_TRIES) || (!situation->adaptive && last->member != member));
+  if (!plan->restart && same && last->member == member) {
+    *pace          = *last;
+    pace->slip     = slip;
+    pace->hold     = PetscMax(last->hold - 1, 0);
+    pace->strained = (PetscBool)(last->strained && pace->hold);
+    plan->h        = last->h;
+  } else if (!plan->restart && last->h > 0) {
+    PetscCall(Change(control, situation, plan));
+    /* Without error control, a step that keeps changing is as bad as a solution that does. */
+    if (!situation->adaptive && (plan->restart || tab->family == GLM_ONE_STEP)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
+  }
+  if (!plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
+  *pace         = fresh;
+  plan->restart = (PetscBool)!(control->automatic && situation->identity && GLMChoiceWantsOneStep(&plan->state.choice, situation->adaptive));
+  plan->member = pace->member = plan->restart ? 0 : GLM_RUNGE_KUTTA;
+  pace->next                  = !plan->restart ? GLM_RUNGE_KUTTA : (member ? control->members[0].p : 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,229 @@
+/* The stage equation's known part, first guesses, dense output and the error estimate, as sums over the history. */
+#include "history.h"
+
+/* A jump in f just before the last stage has not reached any stage value yet, and costs about this fraction of h times the jump. */
+#define JUMP_WEIGHT 0.1
+
+/* A multistep method's local errors add up over several steps for each one of the others. These bring its global error in line. */
+#define MULTISTEP_VALUES 3.0
+#define MULTISTEP_F      1.0
+
+typedef PetscReal Basis[GLM_MAX_NODES][GLM_MAX_NODES];
+
+/* A derivative, in units of time `unit`, at time t from the base, of the polynomial through the n latest solutions. */
+void GLMAddPast(const GLMHistory *history, PetscInt n, PetscReal t, PetscReal unit, PetscInt derivative, PetscReal weight, GLMSum *sum)
+{
+  PetscReal nodes[GLM_MAX_NODES] = {0};
+  Basis     basis;
+
+  for (PetscInt j = 0; j < n; j++) nodes[j] = history->values[j].t / unit;
+  GLMLagrange(n, nodes, t / unit, basis);
+  for (PetscInt j = 0; j < n; j++) GLMSumAdd(sum, weight * basis[derivative][j], history->values[j].u);
+}
+
+/* f or g at time t from the base, from the n latest samples. */
+void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscReal t, PetscReal weight, GLMSum *sum)
+{
+  PetscReal nodes[GLM_MAX_NODES] = {0};
+  Basis     basis;
+
+  for (PetscInt j = 0; j < n; j++) nodes[j] = history->samples[j].t / history->h;
+  GLMLagrange(n, nodes, t / history->h, basis);
+  for (PetscInt j = 0; j < n; j++) GLMSumAddPair(sum, weight * basis[0][j], history->samples[j].slope[part]);
+}
+
+/*
+  Z_i = sum_j u_ij y_j + h sum_{j<i} (a_ij f_j + ahat_ij g_j). A one-step method's y is the solution. For IMEX-BDF it is
+  P - h ahat (P' - f), with P through the past solutions and f extrapolated, all at their true times.
+*/
+void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum)
+{
+  const GLMTableau *tab = history->tab;
+  const PetscReal   h   = history->h;
+
+  if (tab->family == GLM_ONE_STEP) GLMSumAdd(sum, 1, history->values[0].u);
+  else if (tab->family == GLM_GENERAL)
+    for (PetscInt j = 0; j < tab->r; j++) GLMSumAddPair(sum, tab->U[stage][j], history->y[j]);
+  else {
+    GLMAddPast(history, tab->p + 1, h, h, 0, 1, sum);
+    GLMAddPast(history, tab->p + 1, h, h, 1, -tab->A[GLM_IMPLICIT][0][0], sum);
+    GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, h * tab->A[GLM_IMPLICIT][0][0], sum);
+  }
+  for (PetscInt j = 0; j < stage; j++)
+    for (PetscInt part = 0; part < GLM_PARTS; part++) GLMSumAddPair(sum, h * tab->A[part][stage][j], history->slope[j][part]);
+}
+
+/* f or g at the time of a stage, from the p latest samples before that stage. */
+static void AddExtrapolation(const GLMHistory *history, PetscInt part, PetscInt stage, PetscReal weight, GLMSum *sum)
+{
+  const PetscReal *c = history->tab->c;
+  PetscReal        candidates[GLM_MAX + GLM_MAX_NODES], nodes[GLM_MAX_NODES];
+  PetscInt         chosen[GLM_MAX_NODES], n = stage + history->nsamples;
+  Basis            basis;
+
+  for (PetscInt i = 0; i < n; i++) candidates[i] = i < stage ? c[stage - 1 - i] : history->samples[i - stage].t / history->h;
+  n = GLMSelectNodes(n, stage, candidates, history->tab->p, chosen);
+  for (PetscInt j = 0; j < n; j++) nodes[j] = candidates[chosen[j]];
+  GLMLagrange(n, nodes, c[stage], basis);
+  for (PetscInt j = 0; j < n; j++)
+    GLMSumAddPair(sum, weight * basis[0][j], chosen[j] < stage ? history->slope[stage - 1 - chosen[j]][part] : history->samples[chosen[j] - stage].slope[part]);
+}
+
+/* A first guess of the stage's value, of its order: from the samples of g, the past solutions, or the three latest stages. */
+void GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum)
+{
+  const GLMTableau *tab   = history->tab;
+  const PetscInt    first = PetscMax(stage - 3, 0);
+  Basis             basis;
+
+  if (tab->family == GLM_MULTISTEP) GLMAddPast(history, tab->p + 1, history->h, history->h, 0, 1, sum);
+  else if (tab->family == GLM_GENERAL) {
+    GLMSumAdd(sum, 1, Z);
+    AddExtrapolation(history, GLM_IMPLICIT, stage, history->h * tab->A[GLM_IMPLICIT][stage][stage], sum);
+  } else {
+    GLMLagrange(stage - first, tab->c + first, tab->c[stage], basis);
+    for (PetscInt j = first; j < stage; j++) GLMSumAdd(sum, basis[0][j - first], history->Y[j]);
+  }
+}
+
+/* Up to `wanted` of the step's values and the past solutions, at distinct times in units of h; returns how many. */
+static PetscInt GatherValues(const GLMHistory *history, PetscInt wanted, PetscBool stages, PetscReal nodes[], Vec values[])
+{
+  const GLMTableau *tab  = history->tab;
+  const PetscInt    nnew = 2 + (stages ? tab->s : 0), all = nnew + history->nvalues - 1;
+  PetscReal         candidates[GLM_MAX + 2 + GLM_MAX_NODES] = {1, 0};
+  Vec               vectors[GLM_MAX + 2 + GLM_MAX_NODES]    = {GLMHistorySolution(history), history->values[0].u};
+  PetscInt          chosen[GLM_MAX_NODES], n;
+
+  for (PetscInt i = 2; i < all; i++) {
+    candidates[i] = i < nnew ? tab->c[nnew - 1 - i] : history->values[i - nnew + 1].t / history->h;
+    vectors[i]    = i < nnew ? history->Y[nnew - 1 - i] : history->values[i - nnew + 1].u;
+  }
+  n = GLMSelectNodes(all, stages ? nnew : 0, candidates, wanted, chosen);
+  for (PetscInt j = 0; j < n; j++) {
+    nodes[j]  = candidates[chosen[j]];
+    values[j] = vectors[chosen[j]];
+  }
+  return n;
+}
+
+/* The polynomial of degree p through the step: its nodes and values. */
+static PetscInt GatherInterpolant(const GLMHistory *history, PetscReal nodes[], Vec values[])
+{
+  const PetscInt p = history->tab->p;
+
+  if (history->kind == GLM_STEP_STAGES) return GatherValues(history, p + 1, (PetscBool)(history->tab->family == GLM_GENERAL), nodes, values);
+  for (PetscInt j = 0; j <= p; j++) {
+    nodes[j]  = (PetscReal)j / (PetscReal)p;
+    values[j] = history->Y[j];
+  }
+  return p + 1;
+}
+
+/*
+  A derivative, in theta = (t - t_base)/h, of the step's dense output. Stiff and algebraic components have accurate values but
+  noisy slopes, so it is made of values; but a one-step method's stages have a low order, and it has weights of its own.
+*/
+void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum)
+{
+  const GLMTableau *tab = history->tab;
+  PetscReal         nodes[GLM_MAX_NODES];
+  Vec               values[GLM_MAX_NODES];
+  Basis             basis;
+  PetscInt          n;
+
+  if (tab->family == GLM_ONE_STEP) {
+    GLMSumAdd(sum, weight, history->values[0].u);
+    for (PetscInt j = 0; j < tab->s; j++)
+      for (PetscInt part = 0; part < GLM_PARTS; part++)
+        GLMSumAddPair(sum, weight * history->h * theta * (tab->dense[j][0] + theta * (tab->dense[j][1] + theta * tab->dense[j][2])), history->slope[j][part]);
+    return;
+  }
+  n = GatherInterpolant(history, nodes, values);
+  GLMLagrange(n, nodes, theta, basis);
+  for (PetscInt j = 0; j < n; j++) GLMSumAdd(sum, weight * basis[PetscMin(derivative, n - 1)][j], values[j]);
+}
+
+/* The solution at time t from the base, for when there is no step: the integral of the samples if they hold g, or else the past solutions. */
+void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum)
+{
+  PetscReal nodes[GLM_MAX_NODES] = {0};
+  Basis     basis;
+
+  if (history->scale == 0) {
+    GLMAddPast(history, PetscMin(history->nvalues, history->tab->p + 1), t, history->h, 0, 1, sum);
+    return;
+  }
+  GLMSumAdd(sum, 1, history->values[0].u);
+  for (PetscInt j = 0; j < history->nsamples; j++) nodes[j] = history->samples[j].t / history->scale;
+  GLMLagrange(history->nsamples, nodes, 0, basis);
+  for (PetscInt j = 0; j < history->nsamples; j++)
+    for (PetscInt k = 0; k < history->nsamples; k++)
+      for (PetscInt part = 0; part < GLM_PARTS; part++)
+        GLMSumAddPair(sum, history->scale * GLMTaylorTerm(t / history->scale, k + 1) * basis[k][j], history->samples[j].slope[part]);
+}
+
+/* ofValues h^(k+1) u^(k+1) + ofF h^(k+1) f^(k), from the step's end and those before it. The base must hold k + 1 and k of them. */
+void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum)
+{
+  const PetscReal h = history->h;
+
+  for (PetscInt j = 0; j <= k; j++) ofValues *= (PetscReal)(j + 1) / (1 - history->values[j].t / h);
+  GLMSumAdd(sum, ofValues, GLMHistorySolution(history));
+  GLMAddPast(history, k + 1, h, h, 0, -ofValues, sum);
+  if (ofF == 0) return;
+  for (PetscInt j = 0; j < k; j++) ofF *= (PetscReal)(j + 1) / (1 - history->samples[j].t / h);
+  GLMSumAddPair(sum, ofF * h, history->slope[history->tab->solutionStage][GLM_EXPLICIT]);
+  GLMAddSamples(history, GLM_EXPLICIT, k, h, -ofF * h, sum);
+}
+
+/* The estimate that IMEX-BDF of order k would have after equal steps h: its defect is h^(k+1) (u^(k+1)/(k + 1) - f^(k)). */
+void GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum)
+{
+  GLMAddDifference(history, k, MULTISTEP_VALUES / (PetscReal)(k + 1), -MULTISTEP_F, sum);
+}
+
+/* The same for the steps really taken. The defect is a multiple of Y - P, and the error of the extrapolated f. */
+static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
+{
+  const GLMTableau *tab    = history->tab;
+  const PetscReal   h      = history->h;
+  PetscReal         defect = 1 / tab->A[GLM_IMPLICIT][0][0], oldest = 1;
+
+  for (PetscInt j = 0; j <= tab->p; j++) defect -= oldest = 1 / (1 - history->values[j].t / h);
+  defect = MULTISTEP_VALUES * PetscMax(PetscAbsReal(defect), oldest);
+  GLMSumAdd(sum, defect, history->Y[0]);
+  GLMAddPast(history, tab->p + 1, h, h, 0, -defect, sum);
+  GLMSumAddPair(sum, -MULTISTEP_F * h, history->slope[0][GLM_EXPLICIT]);
+  GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP_F * h, sum);
+}
+
+/* For a start or a general method: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */
+static void AddHighestDerivative(const GLMHistory *history, GLMSum *sum)
+{
+  const GLMTableau *tab     = history->tab;
+  PetscReal         stretch = 1, nodes[GLM_MAX_NODES];
+  Vec               values[GLM_MAX_NODES];
+  const PetscInt    n = GatherInterpolant(history, nodes, values);
+
+  /* Past solutions from longer steps would dilute the newest value's weight, and with it any jump in this step. */
+  for (PetscInt j = 0, past = 1; j < n; j++)
+    if (nodes[j] < 0) stretch *= (1 - nodes[j]) / (PetscReal)++past;
+  GLMAddInterpolant(history, 1, tab->p, tab->estimateConstant * PetscMax(stretch, 1), sum);
+  if (history->kind != GLM_STEP_STAGES) return;
+  GLMSumAddPair(sum, JUMP_WEIGHT * history->h, history->slope[tab->s - 1][GLM_EXPLICIT]);
+  AddExtrapolation(history, GLM_EXPLICIT, tab->s - 1, -JUMP_WEIGHT * history->h, sum);
+}
+
+/* The step's error estimate. */
+void GLMAddError(const GLMHistory *history, GLMSum *sum)
+{
+  const GLMTableau *tab = history->tab;
+
+  if (history->kind == GLM_STEP_START || tab->family == GLM_GENERAL) AddHighestDerivative(history, sum);
+  else if (tab->family == GLM_MULTISTEP) AddOwnMultistepError(history, sum);
+  else
+    for (PetscInt j = 0; j < tab->solutionStage; j++)
+      for (PetscInt part = 0; part < GLM_PARTS; part++)
+        GLMSumAddPair(sum, history->h * (tab->A[part][tab->solutionStage][j] - tab->embedded[j]), history->slope[j][part]);
+}

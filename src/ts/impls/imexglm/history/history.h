@@ -1,0 +1,116 @@
+/*
+  What a method remembers: a base at the beginning of a step, and that step on top of it. The step is folded into the base only
+  when the next one begins, so a rejection or a rollback merely drops it. Knows vectors and tableaux, but no TS.
+*/
+#pragma once
+
+#include "method/method.h"
+#include <petscvec.h>
+
+#pragma GCC visibility push(hidden)
+
+#define GLM_MAX_TERMS   (3 * GLM_MAX + 3 * GLM_MAX_NODES)
+#define GLM_MAX_VECTORS (8 * GLM_MAX + 12 * GLM_MAX_NODES)
+
+/* u + M^-1 r, so that a slope may be known only by its product with the mass matrix. A NULL vector is zero. */
+typedef struct {
+  Vec u, r;
+} GLMPair;
+
+typedef struct {
+  PetscInt  n;
+  Vec       vec[GLM_MAX_TERMS];
+  PetscReal weight[GLM_MAX_TERMS];
+} GLMTerms;
+
+/* A linear combination, collected term by term so that it costs one VecMAXPY(). */
+typedef struct {
+  GLMTerms u, r;
+} GLMSum;
+
+/* Vectors change roles by pointer, never by copy. An observer is told of every sum that is stored. */
+typedef struct {
+  Vec      like;
+  PetscInt nall, nfree;
+  Vec      all[GLM_MAX_VECTORS], free[GLM_MAX_VECTORS];
+  PetscErrorCode (*observe)(void *observer, const GLMTerms *terms, Vec result);
+  void *observer;
+} GLMPool;
+
+/* vectors.c */
+PetscErrorCode GLMPoolGet(GLMPool *pool, Vec *vec);
+void           GLMPoolPut(GLMPool *pool, Vec *vec);
+void           GLMPoolPutPair(GLMPool *pool, GLMPair *pair);
+PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to);
+PetscErrorCode GLMPoolDestroy(GLMPool *pool);
+void           GLMSumAdd(GLMSum *sum, PetscReal weight, Vec vec);
+void           GLMSumAddPair(GLMSum *sum, PetscReal weight, GLMPair pair);
+PetscErrorCode GLMTermsEvaluate(const GLMTerms *terms, Vec result);
+PetscErrorCode GLMSumStore(GLMPool *pool, GLMSum *sum, Vec *result);
+PetscErrorCode GLMSumStorePair(GLMPool *pool, GLMSum *sum, GLMPair *result);
+
+/* These numbers are in checkpoints. */
+typedef enum { GLM_STEP_NONE = 0, GLM_STEP_STAGES = 1, GLM_STEP_START = 2 } GLMStepKind;
+
+typedef struct {
+  PetscReal t;                /* relative to the base, so that a large time loses no digits of a short step */
+  GLMPair   slope[GLM_PARTS]; /* f; and g, while there are external vectors */
+} GLMSample;
+
+typedef struct {
+  PetscReal t;
+  Vec       u;
+} GLMValue;
+
+typedef struct {
+  GLMPool *pool;
+  PetscInt depth; /* past solutions to keep even if the method needs fewer */
+
+  /* The base. values[0] is the solution there. */
+  PetscReal scale; /* the h that the external vectors are for, or 0 without them */
+  GLMPair   y[GLM_MAX];
+  PetscInt  nsamples, nvalues;
+  GLMSample samples[GLM_MAX_NODES]; /* newest first */
+  GLMValue  values[GLM_MAX_NODES];  /* newest first */
+
+  /* The step. Stages: Y[i] and its slopes at c_i. A start: Y[j] and f at j/p. */
+  const GLMTableau *tab;
+  GLMStepKind       kind;
+  PetscReal         h;
+  Vec               Y[GLM_MAX];
+  GLMPair           slope[GLM_MAX][GLM_PARTS];
+} GLMHistory;
+
+/* history.c */
+Vec            GLMHistorySolution(const GLMHistory *history);
+void           GLMHistoryDropStep(GLMHistory *history);
+void           GLMHistoryForget(GLMHistory *history);
+PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h);
+PetscErrorCode GLMHistoryAdvance(GLMHistory *history, GLMFamily next);
+
+/* formulas.c: each adds a linear combination of the history to a sum */
+void GLMAddPast(const GLMHistory *history, PetscInt n, PetscReal t, PetscReal unit, PetscInt derivative, PetscReal weight, GLMSum *sum);
+void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscReal t, PetscReal weight, GLMSum *sum);
+void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
+void GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
+void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
+void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
+void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
+void GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum);
+void GLMAddError(const GLMHistory *history, GLMSum *sum);
+
+/* norm.c: what an error is measured against */
+typedef struct {
+  PetscReal atol, rtol;
+  Vec       vatol, vrtol;
+  PetscReal ignored;      /* components smaller than this do not count */
+  PetscBool maximum;      /* the maximum norm, and not the root mean square */
+  Vec       mass;         /* the size of each row of M, or NULL for the identity */
+  PetscBool differential; /* components without mass do not count */
+  PetscReal tick;         /* the clock's roundoff */
+} GLMScale;
+
+PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, Vec tolerances);
+PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, GLMSum *sum, PetscReal *norm);
+
+#pragma GCC visibility pop

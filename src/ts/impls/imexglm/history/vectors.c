@@ -1,0 +1,124 @@
+/* The two things that the stepper does with vectors: recycle them, and sum them. */
+#include "history.h"
+
+/* Gives *vec a vector of arbitrary content, unless it has one. VecDuplicateVecs() could make roundoff depend on which are neighbours. */
+PetscErrorCode GLMPoolGet(GLMPool *pool, Vec *vec)
+{
+  PetscFunctionBegin;
+  if (*vec) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pool->nfree) {
+    PetscCheck(pool->nall < GLM_MAX_VECTORS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The vector pool overflowed");
+    PetscCall(VecDuplicate(pool->nall ? pool->all[0] : pool->like, &pool->all[pool->nall]));
+    pool->free[pool->nfree++] = pool->all[pool->nall++];
+  }
+  *vec = pool->free[--pool->nfree];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void GLMPoolPut(GLMPool *pool, Vec *vec)
+{
+  if (*vec) pool->free[pool->nfree++] = *vec;
+  *vec = NULL;
+}
+
+void GLMPoolPutPair(GLMPool *pool, GLMPair *pair)
+{
+  GLMPoolPut(pool, &pair->u);
+  GLMPoolPut(pool, &pair->r);
+}
+
+PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to)
+{
+  GLMSum sum = {0};
+
+  GLMSumAdd(&sum, 1, from);
+  return GLMSumStore(pool, &sum, to);
+}
+
+PetscErrorCode GLMPoolDestroy(GLMPool *pool)
+{
+  PetscFunctionBegin;
+  while (pool->nall) PetscCall(VecDestroy(&pool->all[--pool->nall]));
+  pool->nfree = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddTerm(GLMTerms *terms, PetscReal weight, Vec vec)
+{
+  PetscInt i = 0;
+
+  if (!vec || weight == 0) return;
+  while (i < terms->n && terms->vec[i] != vec) i++;
+  if (i == terms->n) {
+    terms->vec[terms->n]      = vec;
+    terms->weight[terms->n++] = 0;
+  }
+  terms->weight[i] += weight;
+}
+
+/* A NULL vector is zero, which is how an absent f or g costs nothing. */
+void GLMSumAdd(GLMSum *sum, PetscReal weight, Vec vec)
+{
+  AddTerm(&sum->u, weight, vec);
+}
+
+void GLMSumAddPair(GLMSum *sum, PetscReal weight, GLMPair pair)
+{
+  AddTerm(&sum->u, weight, pair.u);
+  AddTerm(&sum->r, weight, pair.r);
+}
+
+/* The result may be one of the terms. */
+PetscErrorCode GLMTermsEvaluate(const GLMTerms *terms, Vec result)
+{
+  PetscScalar weights[GLM_MAX_TERMS];
+  Vec         others[GLM_MAX_TERMS];
+  PetscInt    own = -1, n = 0, done = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < terms->n; i++) {
+    if (terms->vec[i] == result) own = i;
+    else {
+      weights[n]  = terms->weight[i];
+      others[n++] = terms->vec[i];
+    }
+  }
+  if (own >= 0) PetscCall(VecScale(result, terms->weight[own]));
+  else if (n == 0) PetscCall(VecZeroEntries(result));
+  else if (n == 1) PetscCall(VecAXPBY(result, weights[done++], 0, others[0]));
+  else {
+    /* With a first weight of 1, VecAXPBYPCZ() would read the result's old entries. */
+    if (weights[0] == 1) PetscCall(VecWAXPY(result, weights[1], others[1], others[0]));
+    else PetscCall(VecAXPBYPCZ(result, weights[0], weights[1], 0, others[0], others[1]));
+    done = 2;
+  }
+  if (n > done) PetscCall(VecMAXPY(result, n - done, weights + done, others + done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Store(GLMPool *pool, GLMTerms *terms, Vec *result)
+{
+  PetscFunctionBegin;
+  PetscCall(GLMPoolGet(pool, result));
+  PetscCall(GLMTermsEvaluate(terms, *result));
+  if (pool->observe) PetscCall(pool->observe(pool->observer, terms, *result));
+  terms->n = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stores a sum that stands for a solution, and so has no part r to speak of, and empties it. *result may be NULL, for a new vector. */
+PetscErrorCode GLMSumStore(GLMPool *pool, GLMSum *sum, Vec *result)
+{
+  sum->r.n = 0;
+  return Store(pool, &sum->u, result);
+}
+
+PetscErrorCode GLMSumStorePair(GLMPool *pool, GLMSum *sum, GLMPair *result)
+{
+  PetscFunctionBegin;
+  if (sum->r.n) PetscCall(Store(pool, &sum->r, &result->r));
+  else GLMPoolPut(pool, &result->r);
+  if (sum->u.n) PetscCall(Store(pool, &sum->u, &result->u));
+  else GLMPoolPut(pool, &result->u);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,161 @@
+/*
+  One step by collocation at t + j h/p, j = 1..p. Its stage order is p, it uses only the stage
+  equation, so any mass matrix will do, and it stays inside the step. With P the polynomial through the values Y_j,
+  the equations P'(t_j) = f_j + g_j are solved by defect correction with IMEX Euler on steps tau = h/p:
+
+    (Y_j - Y_{j-1})/tau - f_{j-1} - g_j  =  [(Y_j - Y_{j-1})/tau - f_{j-1} - P'(t_j) + f_j]  of the previous sweep.
+
+  A sweep gains one order where g is mild and everything where it is very stiff, and all its solves have the same shift.
+*/
+#include "step.h"
+
+#define MAX_SWEEPS 3    /* times p */
+#define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
+#define SETTLED    1e-3 /* under error control, a weighted change that needs no further sweep */
+
+static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
+{
+  GLMHistory     *history          = stepper->history;
+  const PetscInt  p                = history->tab->p;
+  const PetscReal tau              = history->h / (PetscReal)p;
+  Vec             Y[GLM_MAX_NODES] = {history->Y[0]};
+  GLMPair         F[GLM_MAX_NODES] = {history->slope[0][GLM_EXPLICIT]}, Z = {0};
+  GLMSum          sum = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt j = 1; j <= p && *ok; j++) {
+    const PetscReal theta = (PetscReal)j / (PetscReal)p;
+
+    GLMSumAdd(&sum, 1, history->Y[j]);
+    GLMSumAdd(&sum, 1, Y[j - 1]);
+    GLMSumAdd(&sum, -1, history->Y[j - 1]);
+    PetscCall(GLMSumStore(history->pool, &sum, &Y[j]));
+    GLMSumAdd(&sum, 1, Y[j]);
+    GLMAddInterpolant(history, theta, 1, -1 / (PetscReal)p, &sum);
+    GLMSumAddPair(&sum, tau, history->slope[j][GLM_EXPLICIT]);
+    GLMSumAddPair(&sum, tau, F[j - 1]);
+    GLMSumAddPair(&sum, -tau, history->slope[j - 1][GLM_EXPLICIT]);
+    PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
+    PetscCall(GLMStageSolve(stepper, theta, tau, Z, Y[j - 1], &Y[j], ok));
+    PetscCall(GLMStageFinish(stepper, theta, 0, Y[j], &F[j], ok));
+  }
+  GLMPoolPutPair(history->pool, &Z);
+  if (*ok && change) {
+    GLMSumAdd(&sum, 1, Y[p]);
+    GLMSumAdd(&sum, -1, history->Y[p]);
+    PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, change));
+  }
+  for (PetscInt j = 1; j <= p; j++) {
+    GLMPoolPut(history->pool, &history->Y[j]);
+    GLMPoolPutPair(history->pool, &history->slope[j][GLM_EXPLICIT]);
+    history->Y[j]                   = Y[j];
+    history->slope[j][GLM_EXPLICIT] = F[j];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norm of tau^p u^(p): the most sensitive thing that later steps take from the polynomial. */
+PetscErrorCode GLMHighestDifference(GLMStepper *stepper, PetscReal *norm)
+{
+  const PetscInt p   = stepper->history->tab->p;
+  GLMSum         sum = {0};
+
+  GLMAddInterpolant(stepper->history, 1, p, PetscPowRealInt(1 / (PetscReal)p, p), &sum);
+  return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, norm);
+}
+
+/*
+  p sweeps give a local error of order p + 1 where g is mild or very stiff. In between, each only divides the error by five
+  or so, and they go on for as long as that error dominates the highest difference, which shows in its falling.
+*/
+static PetscErrorCode IterateToOrder(GLMStepper *stepper, PetscBool *ok)
+{
+  const PetscInt p          = stepper->history->tab->p;
+  PetscReal      difference = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  for (PetscInt sweep = 1; sweep <= MAX_SWEEPS * p && *ok; sweep++) {
+    const PetscReal last = difference;
+
+    PetscCall(Sweep(stepper, NULL, ok));
+    if (sweep < p - 1 || !*ok) continue;
+    PetscCall(GLMHighestDifference(stepper, &difference));
+    if (sweep >= p && !(difference < STALLED * last)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under error control the sweeps stop when the verdict is clear. *change is the last one's, weighted. */
+static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
+{
+  const PetscInt p        = stepper->history->tab->p;
+  PetscReal      estimate = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt sweep = 1; sweep <= MAX_SWEEPS * p && *ok; sweep++) {
+    const PetscReal lastChange = *change, lastEstimate = estimate;
+    PetscBool       steady;
+
+    PetscCall(Sweep(stepper, change, ok));
+    if (*ok) PetscCall(GLMEstimate(stepper, &estimate));
+    if (estimate == PETSC_MAX_REAL) break;
+    if (sweep == 1) continue;
+    steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= 0.3 * estimate + SETTLED * SETTLED);
+    /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
+    if (steady && (*change <= SETTLED || (estimate > 2 && !stepper->scale.mass))) break;
+    if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
+    if (sweep >= p && steady && PetscMax(estimate, *change) < 0.3) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* f at the beginning, extrapolated from the collocation points. */
+void GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum)
+{
+  PetscReal nodes[GLM_MAX_NODES] = {0}, basis[GLM_MAX_NODES][GLM_MAX_NODES];
+
+  for (PetscInt j = 0; j < history->tab->p; j++) nodes[j] = (PetscReal)(j + 1);
+  GLMLagrange(history->tab->p, nodes, 0, basis);
+  for (PetscInt j = 0; j < history->tab->p; j++) GLMSumAddPair(sum, weight * basis[0][j], history->slope[j + 1][GLM_EXPLICIT]);
+}
+
+/*
+  Collocation never looks at the beginning of the step. One more solve there, Y_0 = u + tau (g(Y_0) - the polynomial's g),
+  moves u by a local error if all is smooth. It moves it further across a jump in g, a stiff layer or an inconsistent
+  algebraic value, and in the last two cases to where the polynomial should start.
+*/
+static PetscErrorCode Close(GLMStepper *stepper, PetscBool *ok)
+{
+  GLMHistory     *history = stepper->history;
+  const PetscReal tau     = history->h / (PetscReal)history->tab->p;
+  GLMPair         Z       = {0};
+  GLMSum          sum     = {0};
+
+  PetscFunctionBegin;
+  GLMAddInterpolant(history, 0, 1, -tau / history->h, &sum);
+  GLMSumAdd(&sum, 1, history->Y[0]);
+  GLMAddFirstF(history, tau, &sum);
+  PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
+  PetscCall(GLMStageSolve(stepper, 0, tau, Z, history->Y[1], &history->Y[0], ok));
+  PetscCall(GLMStageFinish(stepper, 0, 0, history->Y[0], NULL, ok));
+  GLMPoolPutPair(history->pool, &Z);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sweeps from constant values, with the f in the history's first node as the first guess of f, and closes. */
+PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
+{
+  GLMHistory *history = stepper->history;
+  GLMSum      sum     = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j <= history->tab->p; j++) {
+    PetscCall(GLMPoolCopy(history->pool, history->values[0].u, &history->Y[j]));
+    if (!j) continue;
+    GLMSumAddPair(&sum, 1, history->slope[0][GLM_EXPLICIT]);
+    PetscCall(GLMSumStorePair(history->pool, &sum, &history->slope[j][GLM_EXPLICIT]));
+  }
+  PetscCall(stepper->adaptive ? IterateToTolerance(stepper, change, ok) : IterateToOrder(stepper, ok));
+  if (*ok && stepper->equations.has[GLM_IMPLICIT]) PetscCall(Close(stepper, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

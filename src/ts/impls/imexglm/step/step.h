@@ -1,0 +1,56 @@
+/* One step on top of a history: a start, or a method's stages. The equations are a few callbacks. */
+#pragma once
+
+#include "history/history.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Times are fractions theta of the step. A callback clears *ok if the step cannot go on. */
+typedef struct {
+  void     *context;
+  PetscBool has[GLM_PARTS];
+  PetscErrorCode (*begin)(void *context, PetscReal theta);
+  /* Y = Z + g(Y)/shift, from the guess in Y or failing that from `safe`, which is an earlier value */
+  PetscErrorCode (*solve)(void *context, PetscReal theta, PetscReal shift, GLMPair Z, Vec safe, Vec Y, PetscBool *ok);
+  /* f(Y), or for an identity mass matrix g(Y) */
+  PetscErrorCode (*evaluate)(void *context, PetscInt part, PetscReal theta, Vec Y, GLMPair *slope, PetscBool *ok);
+  PetscErrorCode (*end)(void *context, PetscReal theta, PetscInt stage, Vec Y, PetscBool *ok);
+  /* product = M v, at the base */
+  PetscErrorCode (*weigh)(void *context, Vec v, Vec product);
+} GLMEquations;
+
+typedef struct {
+  GLMEquations equations;
+  GLMHistory  *history;
+  GLMScale     scale;
+  PetscBool    adaptive;
+  PetscBool    weighted; /* f is known only as M f */
+} GLMStepper;
+
+/* What a start has found. */
+typedef struct {
+  PetscReal error;  /* weighted, under error control */
+  PetscReal offset; /* the part of that which lies at the very beginning; it comes in as that of the last try, or 0 */
+  PetscBool layer;  /* it crossed a stiff layer, so the next step should be a start too */
+} GLMStartReport;
+
+/* stages.c */
+PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal diagonal, GLMPair Z, Vec safe, Vec *Y, PetscBool *ok);
+PetscErrorCode GLMStageFinish(GLMStepper *stepper, PetscReal theta, PetscInt stage, Vec Y, GLMPair *f, PetscBool *ok);
+PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, PetscBool *ok);
+
+/* estimate.c */
+PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error);
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[3]);
+PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness);
+
+/* collocation.c */
+PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *ok);
+PetscErrorCode GLMHighestDifference(GLMStepper *stepper, PetscReal *norm);
+void           GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum);
+
+/* start.c, paperstart.c */
+PetscErrorCode GLMStart(GLMStepper *stepper, const GLMTableau *tab, PetscReal h, GLMStartReport *report, PetscBool *ok);
+PetscErrorCode GLMPaperStart(GLMStepper *stepper, PetscInt p, PetscReal h, PetscReal ratio, PetscBool *ok);
+
+#pragma GCC visibility pop
