@@ -1,20 +1,20 @@
 /* Linear solves and factorisations to a given error, on PDEs from the literature, with no option but the tolerances and LU. */
 #include "bench.h"
 
-#define LEVELS  37 /* tolerances from 1e-1 to 1e-10, four a decade */
+#define LEVELS  45 /* tolerances from 3e-2 to 1e-12, four a decade; at 1e-1 ARKIMEX blows up and may never return */
 #define TARGETS 3
 
 static const PetscReal targets[TARGETS] = {1e-3, 1e-5, 1e-7};
 
-#define ARKIMEX "-ts_type arkimex " PATIENT "-ts_arkimex_type "
+#define ARKIMEX "-ts_type arkimex -ts_max_snes_failures 1000 -ts_max_reject 100 -ts_arkimex_type "
 
 /* ksponly makes ARKIMEX's stages one solve each; with a nonlinear g that may cost accuracy, so Newton's method runs too. */
-static const Contender peers[] = {{"ARKIMEX 3", ARKIMEX "3 -snes_type ksponly", PETSC_TRUE}, {"ARKIMEX 4", ARKIMEX "4 -snes_type ksponly", PETSC_TRUE},
-                                  {"ARKIMEX 5", ARKIMEX "5 -snes_type ksponly", PETSC_TRUE}, {"ARKIMEX 3, Newton", ARKIMEX "3", PETSC_TRUE},
-                                  {"ARKIMEX 4, Newton", ARKIMEX "4", PETSC_TRUE},            {"ARKIMEX 5, Newton", ARKIMEX "5", PETSC_TRUE}};
+static const Contender peers[] = {{"ARKIMEX 5", ARKIMEX "5 -snes_type ksponly", PETSC_TRUE}, {"ARKIMEX 4", ARKIMEX "4 -snes_type ksponly", PETSC_TRUE},
+{"ARKIMEX 3", ARKIMEX "3 -snes_type ksponly", PETSC_TRUE}, {"ARKIMEX 5, Newton", ARKIMEX "5", PETSC_TRUE},
+{"ARKIMEX 4, Newton", ARKIMEX "4", PETSC_TRUE},            {"ARKIMEX 3, Newton", ARKIMEX "3", PETSC_TRUE}};
 
 /* PETSc's bdf is given the Jacobian of f + g, by colouring. */
-static const Contender bdf  = {"PETSc bdf 5", "-ts_type bdf -ts_bdf_order 5 -snes_fd_color -snes_type ksponly " PATIENT, PETSC_TRUE};
+static const Contender bdf  = {"PETSc bdf 5", "-ts_type bdf -ts_bdf_order 5 -snes_fd_color -snes_fd_color_use_mat -ts_max_snes_failures 1000 -ts_max_reject 100", PETSC_TRUE};
 static const Contender ours = {"imexglm", "", PETSC_TRUE};
 
 typedef struct {
@@ -31,7 +31,7 @@ static PetscErrorCode Run(Problem *problem, const Contender *contender, PetscRea
 
   PetscFunctionBeginUser;
   PetscCall(ProblemGetReference(problem, &reference));
-  PetscCall(PetscSNPrintf(options, sizeof(options), "%s -pc_type lu -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 20000", contender->options, (double)tolerance, (double)tolerance));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "%s -pc_type lu -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 12000", contender->options, (double)tolerance, (double)tolerance));
   PetscCall(VecDuplicate(reference, &u));
   (void)FieldTakeJacobians(problem);
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL)); /* a peer may abort on an overflow */
@@ -53,7 +53,7 @@ static PetscErrorCode Sweep(const Bench *bench, Problem *problem, const char nam
   PetscInt met    = 0;
 
   PetscFunctionBeginUser;
-  for (PetscInt level = 0; level < LEVELS && met < 2; level += bench->quick ? 2 : 1) {
+  for (PetscInt level = 2; level < LEVELS && met < 2; level += bench->quick ? 2 : 1) {
     PetscReal jacobians;
 
     PetscCall(Run(problem, contender, PetscPowReal(10, -1 - (PetscReal)level / 4), &fine));

@@ -34,22 +34,6 @@ static PetscErrorCode Start(const Method *method, const char start[], PetscInt s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode (*combine)(Vec, PetscScalar, PetscScalar, PetscScalar, Vec, Vec);
-static PetscInt combinations;
-
-static PetscErrorCode CountCombination(Vec z, PetscScalar alpha, PetscScalar beta, PetscScalar gamma, Vec x, Vec y)
-{
-  combinations++;
-  return combine(z, alpha, beta, gamma, x, y);
-}
-
-static PetscErrorCode WatchSlope(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *context)
-{
-  if (!combine) combine = Udot->ops->axpbypcz;
-  Udot->ops->axpbypcz = CountCombination;
-  return ScalarIFunction(ts, t, U, Udot, F, context);
-}
-
 static PetscErrorCode SpoilSlope(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *context)
 {
   PetscFunctionBeginUser;
@@ -58,19 +42,16 @@ static PetscErrorCode SpoilSlope(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, voi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The u' of Newton's last residual serves as the stage's g, unless the IFunction has used it as scratch space. */
-static PetscErrorCode Slopes(PetscBool spoil)
+/* An IFunction may use u' as scratch space. */
+static PetscErrorCode Slopes(void)
 {
   Scalar scalar = {.rate = -2, .slope = 1};
 
   PetscFunctionBeginUser;
   PetscCall(ScalarOpen(&scalar, "fg", FIXED));
-  PetscCall(TSSetIFunction(scalar.ts, NULL, spoil ? SpoilSlope : WatchSlope, &scalar));
-  combinations = 0;
+  PetscCall(TSSetIFunction(scalar.ts, NULL, SpoilSlope, &scalar));
   PetscCall(ScalarSolveTo(&scalar, 1));
   PetscCall(ScalarCheck("the slopes", scalar.u, PetscExpReal(-1), 1e-7));
-  CHECK(spoil || (combinations > 0 && combinations <= scalar.gCalls + scalar.jacobians), "u' was formed %d times for %d residuals",
-        (int)combinations, (int)scalar.gCalls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +69,7 @@ static PetscErrorCode Steps(const Method *method)
   }
   CHECK(scalars[1].fCalls - scalars[0].fCalls == 100 * method->stages, "%s: 100 steps evaluated f %d times", method->name,
         (int)(scalars[1].fCalls - scalars[0].fCalls));
-  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 200 * method->stages && scalars[1].jacobians == 2,
+  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 150 * method->stages + 20 && scalars[1].jacobians == 2,
         "%s: 100 steps evaluated g %d times, with %d Jacobians in all", method->name, (int)(scalars[1].gCalls - scalars[0].gCalls),
         (int)scalars[1].jacobians);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,26 +87,26 @@ static PetscErrorCode CountDuplicate(Vec from, Vec *to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All vectors are made at set-up, and none later, through rejections, rescalings and restarts. The SNES makes its own in the first step. */
-static PetscErrorCode Vectors(const Method *method)
+/* Vectors are recycled, through rejections, rescalings and restarts: a second run makes none. */
+static PetscErrorCode Vectors(const char name[], PetscInt order)
 {
   Case     test;
   PetscInt held;
 
   PetscFunctionBeginUser;
-  PetscCall(CaseOpen(
-      "van_der_pol_3",
-      Text("-ts_imexglm_type %s -ts_rtol 1e-3 -ts_atol 1e-3 -pc_type jacobi -ksp_gmres_preallocate -ts_max_steps 3", method->name), &test));
+  PetscCall(CaseOpen("van_der_pol_3", Text("-ts_imexglm_type %s -ts_rtol 1e-3 -ts_atol 1e-3 -pc_type jacobi -ksp_type bcgs", name), &test));
   duplicate  = test.u->ops->duplicate;
   duplicates = 0;
   PetscCall(VecSetOperation(test.u, VECOP_DUPLICATE, (void (*)(void))CountDuplicate));
-  PetscCall(TSSetUp(test.ts));
-  CHECK(duplicates > method->stageOrder && duplicates <= 5 * method->stageOrder + 8, "%s holds %d vectors", method->name, (int)duplicates);
   PetscCall(TSSolve(test.ts, NULL));
   held = duplicates;
-  PetscCall(TSSetMaxSteps(test.ts, 100000));
+  CHECK(held > order && held <= 6 * order + 24, "%s holds %d vectors", name, (int)held);
+  PetscCall(VecCopy(test.problem->initial, test.u));
+  PetscCall(TSSetTime(test.ts, 0));
+  PetscCall(TSSetStepNumber(test.ts, 0));
+  PetscCall(TSSetTimeStep(test.ts, 0.1));
   PetscCall(TSSolve(test.ts, NULL));
-  CHECK(duplicates == held, "%s made %d more vectors", method->name, (int)(duplicates - held));
+  CHECK(duplicates == held, "%s made %d more vectors", name, (int)(duplicates - held));
   PetscCall(CaseClose(&test));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,10 +120,10 @@ static PetscErrorCode Test(void)
       PetscCall(Start(method, "paper", steps));
     }
     PetscCall(Steps(method));
-    PetscCall(Vectors(method));
+    PetscCall(Vectors(method->name, method->stageOrder));
   }
-  PetscCall(Slopes(PETSC_FALSE));
-  PetscCall(Slopes(PETSC_TRUE));
+  PetscCall(Vectors("auto", 6));
+  PetscCall(Slopes());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

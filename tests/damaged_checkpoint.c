@@ -6,17 +6,17 @@
 /* Writes a good file, then replaces an attribute, or without one a vector. */
 static PetscErrorCode Altered(const char attribute[], const char words[])
 {
-  const PetscInt two = 2;
+  const PetscInt newer = 99;
   PetscViewer    viewer;
   Case           test;
 
   PetscFunctionBeginUser;
-  PetscCall(CaseOpen("circle", "-ts_max_steps 5 -ts_imexglm_checkpoint altered.h5", &test));
+  PetscCall(CaseOpen("circle", "-ts_imexglm_type super4 -ts_max_steps 5 -ts_imexglm_checkpoint altered.h5", &test));
   PetscCall(TSSolve(test.ts, test.u));
   PetscCall(TSIMEXGLMReadCheckpoint(test.ts, "altered.h5"));
   PetscCall(PetscViewerHDF5Open(PETSC_COMM_WORLD, "altered.h5", FILE_MODE_APPEND, &viewer));
   PetscCall(PetscObjectSetName((PetscObject)test.u, "external_0"));
-  if (attribute) PetscCall(PetscViewerHDF5WriteAttribute(viewer, "/", attribute, PETSC_INT, &two));
+  if (attribute) PetscCall(PetscViewerHDF5WriteAttribute(viewer, "/", attribute, PETSC_INT, &newer));
   else PetscCall(VecView(test.u, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   CHECK_REFUSED(TSIMEXGLMReadCheckpoint(test.ts, "altered.h5"), words);
@@ -29,7 +29,7 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
 #if defined(PETSC_HAVE_HDF5)
-  PetscCall(Altered("version", "has format version 2"));
+  PetscCall(Altered("version", "has format version 99"));
   PetscCall(Altered("samples", "do not match its checksum"));
   PetscCall(Altered(NULL, "do not match its checksum"));
 #endif

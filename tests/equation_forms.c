@@ -64,13 +64,13 @@ static PetscErrorCode Refusals(void)
   CHECK_REFUSED(TSSolve(test.ts, test.u), "needs an identity mass matrix");
   PetscCall(CaseClose(&test));
   PetscCall(CaseOpen("circle_dae", "", &test));
-  PetscCall(TSSetEquationType(test.ts, TS_EQ_DAE_IMPLICIT_INDEX2));
-  CHECK_REFUSED(TSSolve(test.ts, test.u), "index 1 only");
+  PetscCall(TSSetEquationType(test.ts, TS_EQ_DAE_IMPLICIT_INDEX3));
+  CHECK_REFUSED(TSSolve(test.ts, test.u), "index 1 and 2 only");
   PetscCall(CaseClose(&test));
   PetscCall(CaseOpen("circle", "-ts_save_trajectory -ts_trajectory_type memory", &test));
   PetscCall(TSSolve(test.ts, test.u));
   PetscCall(TSSetCostGradients(test.ts, 1, &test.u, NULL));
-  CHECK_REFUSED(TSAdjointSolve(test.ts), "has no adjoint");
+  CHECK_REFUSED(TSAdjointSolve(test.ts), "call TSSetRHSJacobian()");
   PetscCall(CaseClose(&test));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,7 +75,7 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  CHECK(after == (PetscReal)1e-5 && lag == 1 && (during == after) == own && (calls > 400) == own,
+  CHECK(after == (PetscReal)1e-5 && lag == 1 && during == after && (calls > 400) == own,
         "rtol %g during and %g after, lag %d, %d tests", (double)during, (double)after, (int)lag, (int)calls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,7 +104,10 @@ static PetscErrorCode ShortenedUpdates(Shortening how)
   PetscCall(SNESGetLineSearch(snes, &search));
   if (how == BY_HOOK) PetscCall(SNESLineSearchSetPreCheck(search, Shorten, NULL));
   else if (how == BY_DAMPING) PetscCall(SNESLineSearchSetDamping(search, 0.9));
-  else PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 1e-3, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  else {
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBT));
+    PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 1e-3, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  }
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(TSGetSNESIterations(scalar.ts, &iterations));

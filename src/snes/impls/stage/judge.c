@@ -8,6 +8,7 @@
 #define MAX_UNCHECKED 7    /* solves in a row that go without a closing residual */
 #define MAX_EXPOSURE  10.0 /* tolerances that those may cost together if the stiffness vanishes at once */
 #define MAX_HIDDEN    1e-9 /* without tolerances, the relative error that may pass for roundoff in a stiff row */
+#define BIAS 0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
 #define HUGE_RATIO    1e30 /* keeps squares finite in any precision that matters */
 
 enum { SOLUTION, SAFE, UPDATE, FIRST, TOLERANCE, MASS, BEFORE, AFTER, LINEAR, FLOOR, INPUTS };
@@ -63,7 +64,7 @@ static inline PetscReal Tolerance(const Inputs *in, PetscInt i, PetscReal size)
 
 static inline PetscReal Allowed(const Inputs *in, PetscReal tolerance, PetscReal size)
 {
-  return in->solver->goal.share * tolerance + (GLM_ROUNDOFF + 2 * in->solver->age.noise) * size;
+  return in->solver->goal.share * (in->x[TOLERANCE] ? 1 : BIAS) * tolerance + (GLM_ROUNDOFF + 2 * in->solver->age.noise) * size;
 }
 
 static inline PetscReal LeastStiffness(const Inputs *in, PetscInt i)
@@ -91,14 +92,13 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X)
 {
   PetscInt first, end;
   Mat      W;
-  Vec      row;
 
   PetscFunctionBegin;
   PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
   PetscCall(GLMSolverWork(X, &solver->floor));
   PetscCall(GLMSolverWork(X, &solver->probe));
   PetscCall(VecGetOwnershipRange(X, &first, &end));
-  PetscCall(VecDuplicate(X, &row));
+  PetscCall(GLMSolverWork(X, &solver->row));
   for (uint32_t round = 0; round < 2; round++) {
     PetscScalar *x;
 
@@ -111,10 +111,9 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X)
       x[i - first] *= GLM_ROUNDOFF * (hash >> 31 ? -1 : 1) * (0.5 + (PetscReal)(hash >> 16 & 1023) / 1024);
     }
     PetscCall(VecRestoreArray(solver->probe, &x));
-    PetscCall(MatMult(W, solver->probe, round ? row : solver->floor));
+    PetscCall(MatMult(W, solver->probe, round ? solver->row : solver->floor));
   }
-  PetscCall(VecPointwiseMaxAbs(solver->floor, solver->floor, row));
-  PetscCall(VecDestroy(&row));
+  PetscCall(VecPointwiseMaxAbs(solver->floor, solver->floor, solver->row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +129,7 @@ PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
 
   PetscFunctionBegin;
   *trusted = PETSC_FALSE;
-  if (age->rate < 0 || age->rate > solver->goal.share || age->unchecked >= MAX_UNCHECKED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!age->credit || age->rate > solver->goal.share) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Open(solver, X, D, &in));
   for (PetscInt i = 0; i < in.n; i++) {
     const PetscReal size = Size(&in, i), tolerance = Tolerance(&in, i, size), allowed = Allowed(&in, tolerance, size);
@@ -144,7 +143,8 @@ PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
   *trusted = (PetscBool)(age->rate * PetscSqrtReal(sums[0]) <= 0.1 && age->exposure + PetscSqrtReal(sums[1]) <= MAX_EXPOSURE);
   if (!*trusted) PetscFunctionReturn(PETSC_SUCCESS);
   age->exposure += PetscSqrtReal(sums[1]);
-  age->unchecked++;
+  age->credit--;
+  age->solves++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -224,7 +224,8 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
   if (!first) PetscFunctionReturn(PETSC_SUCCESS);
   age->rate      = verdict->matrix / PetscMax(verdict->update, 1);
   age->exposure  = 0;
-  age->unchecked = 0;
+  age->credit = PetscMin(age->solves, MAX_UNCHECKED);
+  age->solves++;
   if (goal->tolerance || verdict->error == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverWork(X, &solver->first));
   PetscCall(VecCopy(D, solver->first));

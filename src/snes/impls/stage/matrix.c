@@ -55,7 +55,7 @@ PetscErrorCode GLMSolverNoteMatrix(GLMSolver *solver)
   solver->formations++;
   age->shift  = solver->goal.shift;
   age->waste  = 0;
-  age->rate   = -1;
+  age->solves = age->credit = 0;
   age->krylov = -1;
   age->direct = PETSC_FALSE;
   if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);

@@ -55,7 +55,7 @@ static PetscErrorCode UpdateMatrix(SNES snes, Attempt *attempt)
 
   PetscFunctionBegin;
   PetscCall(GLMSolverHasMatrix(solver, &has));
-  if (ours) due = (PetscBool)(attempt->renew || (!attempt->k && solver->age.waste >= solver->age.price));
+  if (ours) due = (PetscBool)(attempt->renew || attempt->k + 1 >= snes->max_its || (!attempt->k && solver->age.waste >= solver->age.price));
   else due = (PetscBool)(lag == -2 || (lag > 0 && count % lag == 0));
   attempt->fresh = (PetscBool)(!has || due || attempt->careful);
   if (attempt->fresh) PetscCall(GLMSolverForm(solver, snes->vec_sol, (PetscBool)(!has || attempt->careful)));
@@ -157,7 +157,7 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
   if (HasUserTest(snes)) {
     PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
-    PetscCall(snes->ops->converged(snes, snes->iter, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
+    PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
     if (snes->reason > 0 && !accurate && !attempt->fresh) snes->reason = SNES_CONVERGED_ITERATING;
     if (!snes->reason && (noise || (accurate && snes->ynorm <= GLM_ROUNDOFF * snes->xnorm))) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   } else if (accurate || noise) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
@@ -171,7 +171,8 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   const PetscReal rate = attempt->k > 1 ? PetscMin(verdict->matrix / verdict->update, verdict->update / attempt->update) : verdict->matrix / verdict->update;
   const PetscBool slow = (PetscBool)(verdict->matrix > 1 && !(rate < SLOW_RATE));
 
-  if (verdict->matrix > 1) age->waste++;
+  /* A matrix only gets older, so it is also due once an extra iteration costs more than its solves have on average. */
+  if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste) age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
   if (attempt->k >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
   else if (attempt->careful) return;

@@ -163,7 +163,7 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
 /* Frees the vectors, and forgets the matrix. */
 PetscErrorCode GLMSolverReset(GLMSolver *solver)
 {
-  Vec *const vectors[] = {&solver->point, &solver->before, &solver->linear, &solver->first, &solver->floor, &solver->probe};
+  Vec *const vectors[] = {&solver->point, &solver->before, &solver->linear, &solver->first, &solver->floor, &solver->probe, &solver->row};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));

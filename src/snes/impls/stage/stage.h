@@ -25,10 +25,11 @@ typedef struct {
 typedef struct {
   PetscReal shift;        /* or 0 if there is none to reuse */
   PetscReal price, waste; /* what it cost, and what its age has cost since */
-  PetscReal rate;         /* the error that an iteration left, over its update, when last checked; or -1 */
+  PetscReal rate;         /* the error that an iteration left, over its update, when last checked */
   PetscReal exposure;     /* the most that the solves since then can be wrong by, in tolerances */
   PetscReal level, noise; /* relative to each component: the typical error of a first guess, and where iterations stalled */
-  PetscInt  unchecked;    /* solves since the last check */
+  PetscInt  solves;       /* that it has served */
+  PetscInt  credit;       /* of those that may go unchecked: no more than it had served at the last check, since it ages */
   PetscInt  krylov;       /* iterations of its first linear solve, or -1 before it */
   PetscInt  pause, delay; /* under KSPONLY, solves until reuse is tried again, and how many that was */
   PetscInt  uses;         /* iterations, for the user's lags */
@@ -44,7 +45,7 @@ typedef struct {
   Vec              point;      /* where the last was formed */
   PetscObjectId    id;         /* of that matrix, with its state then */
   PetscObjectState state;
-  Vec              before, linear, first, floor, probe; /* the last residual and what the linear model left of it; the first update */
+  Vec              before, linear, first, floor, probe, row; /* the last residual and what the linear model left of it; the first update */
 } GLMSolver;
 
 /* solver.c */
@@ -80,7 +81,7 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X);
 PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool *trusted);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool first, PetscReal left, GLMVerdict *verdict);
 
-#define GLM_ROUNDOFF    (100 * PETSC_MACHINE_EPSILON) /* relative to a component, the error not worth another iteration */
+#define GLM_ROUNDOFF    (16 * PETSC_MACHINE_EPSILON) /* relative to a component, the error not worth another iteration */
 #define GLM_EXACT_SOLVE (1e6 * PETSC_MACHINE_EPSILON) /* a linear solve that leaves less of its residual is exact */
 
 #pragma GCC visibility pop

@@ -65,7 +65,8 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   const GLMSituation situation = {.h          = h,
                                   .floor      = GLMFloor(ts),
                                   .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
-                                  .rejections = rejections,
+                                  .price = glm->run.solver.age.price,
+ .rejections = rejections,
                                   .order      = PetscMin(history->nvalues - 1, history->nsamples),
                                   .external   = (PetscBool)(history->scale > 0),
                                   .adaptive   = glm->stepper.adaptive,
@@ -111,6 +112,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   }
   /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
   attempt->excused = (PetscBool)(error > 1 && h <= GLMFloor(ts) && attempt->plan.state.pace.forced++ < MAX_FORCED);
+  if (attempt->excused) attempt->plan.state.pace.layers = 1;
   attempt->pending = PETSC_TRUE;
   attempt->asked   = PETSC_FALSE;
   PetscCall(TSAdaptCandidatesClear(ts->adapt));

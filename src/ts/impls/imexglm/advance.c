@@ -44,7 +44,7 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscFunctionBegin;
   if (plan->h != history->h && !plan->restart) glm->run.changes++;
   PetscCall(PetscLogEventBegin(GLM_Rescale, ts, 0, 0, 0));
-  PetscCall(GLMHistoryPrepare(history, &glm->run.control.members[plan->member], plan->h));
+  PetscCall(GLMHistoryPrepare(history, &glm->run.control.members[plan->member], plan->h, plan->tailored));
   PetscCall(PetscLogEventEnd(GLM_Rescale, ts, 0, 0, 0));
   PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,17 +77,19 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
 
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
-  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .errors = {-1, -1, -1}, .roughness = -1, .explicitness = -1};
+  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .roughness = -1, .explicitness = -1};
+  for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));
   if (glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT]) {
     PetscCall(GLMPoolGet(&glm->pool, &glm->tolerances));
-    PetscCall(GLMScaleTolerances(&glm->stepper.scale, glm->run.history.values[0].u, glm->tolerances));
+    PetscCall(GLMScaleTolerances(&glm->stepper.scale, glm->run.history.values[0].u, PETSC_INFINITY, glm->tolerances));
   }
   if (attempt->plan.restart) PetscCall(Restart(ts, start, ok));
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
   attempt->report.price = solver->age.price;
+  attempt->report.frequency = glm->run.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,7 +114,7 @@ static PetscErrorCode BeginAfresh(TS ts)
   GLMControlLose(&glm->run.control, glm->stepper.adaptive, continued);
   if (!continued) glm->run.solver.age = (GLMSolverAge){0};
   else if (!GLMSolverMayReuse(&glm->run.solver)) glm->run.solver.age.shift = 0;
-  glm->run.solver.age.rate = -1;
+  glm->run.solver.age.credit = 0;
   history->nvalues         = 1;
   history->values[0].t     = 0;
   PetscCall(GLMPoolGet(&glm->pool, &history->values[0].u));

@@ -2,7 +2,7 @@
 #include "imexglmimpl.h"
 
 /* The share of its tolerance that a stage's solve may use. It returns multiplied by the stiff growth, in the estimate and the next guesses. */
-#define ADAPTIVE_SHARE 0.1
+#define ADAPTIVE_SHARE 0.05
 #define START_SHARE    1e-3
 /* At fixed step, of the first guess's error. The start's later sweeps do not remove what its first leaves. */
 #define FIXED_SHARE       1e-3
@@ -67,7 +67,7 @@ static PetscReal Share(const TS_IMEXGLM *glm)
   const PetscBool   start   = (PetscBool)(history->kind != GLM_STEP_STAGES);
 
   if (glm->stepper.adaptive) return start ? START_SHARE : ADAPTIVE_SHARE / history->tab->stiffGrowth;
-  return start ? FIXED_START_SHARE : PetscMin(FIXED_SHARE, ADAPTIVE_SHARE / 10 / history->tab->stiffGrowth);
+  return start ? FIXED_START_SHARE : PetscMin(FIXED_SHARE, 10 * FIXED_SHARE / history->tab->stiffGrowth);
 }
 
 /* Makes the stage's equation the SNES's. *b is shift Z.r, or NULL. */
@@ -90,6 +90,7 @@ static PetscErrorCode RestoreMatrix(TS ts, PetscReal time, PetscReal shift)
   GLMSolver         *solver = &glm->run.solver;
   const GLMOrigin   *origin = &glm->run.origin;
   const GLMSolverAge age    = solver->age;
+  const PetscInt formations = solver->formations;
   Vec                b      = NULL;
   PetscBool          newton;
 
@@ -103,6 +104,7 @@ static PetscErrorCode RestoreMatrix(TS ts, PetscReal time, PetscReal shift)
   PetscCall(TSPreStage(ts, time));
   GLMPoolPut(&glm->pool, &b);
   solver->age = age;
+  solver->formations = formations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -128,7 +128,10 @@ PetscReal      GLMStageTime(TS ts, PetscReal theta);
 PetscErrorCode GLMEquationsSetUp(TS ts);
 PetscErrorCode GLMEquationsFail(TS ts, PetscBool *ok);
 
-/* structure.c */
+/* structure.c, waves.c */
+PetscReal      GLMScatter(PetscInt index, PetscInt round);
+PetscErrorCode GLMAtRest(TS ts, PetscReal time, Vec u, Vec F);
+PetscErrorCode GLMFindWaves(TS ts);
 PetscErrorCode GLMResidual(TS ts, PetscReal time, Vec u, Vec udot, Vec F);
 PetscErrorCode GLMWeigh(TS ts, PetscReal time, Vec u, Vec v, Vec product);
 PetscErrorCode GLMSlopeAtRest(TS ts, PetscReal time, Vec u, Vec g, PetscBool *identity);

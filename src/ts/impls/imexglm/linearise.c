@@ -2,7 +2,7 @@
 #include "imexglmimpl.h"
 
 #define NUDGE     1e-3 /* of a probe, relative to the solution */
-#define UNCHANGED 1e3  /* times the roundoff in W times the probe; that in F is a thousandth of it over NUDGE */
+#define UNCHANGED 1e4  /* times the roundoff in W times the probe, which that in F exceeds by 1/NUDGE */
 
 PetscErrorCode GLMJacobiansDestroy(GLMJacobians *jacobians)
 {

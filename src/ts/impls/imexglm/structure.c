@@ -11,7 +11,7 @@ PetscErrorCode GLMResidual(TS ts, PetscReal time, Vec u, Vec udot, Vec F)
 }
 
 /* F(time, u, 0) */
-static PetscErrorCode AtRest(TS ts, PetscReal time, Vec u, Vec F)
+PetscErrorCode GLMAtRest(TS ts, PetscReal time, Vec u, Vec F)
 {
   GLMPool *pool = &GLMOf(ts)->pool;
   Vec      zero = NULL;
@@ -38,7 +38,7 @@ PetscErrorCode GLMWeigh(TS ts, PetscReal time, Vec u, Vec v, Vec product)
   if (!(scale < PETSC_INFINITY)) scale = 1;
   PetscCall(GLMPoolGet(pool, &rest));
   PetscCall(GLMPoolGet(pool, &slope));
-  PetscCall(AtRest(ts, time, u, rest));
+  PetscCall(GLMAtRest(ts, time, u, rest));
   PetscCall(VecAXPBY(slope, scale, 0, v));
   PetscCall(GLMResidual(ts, time, u, slope, product));
   PetscCall(VecAXPBY(product, -1 / scale, 1 / scale, rest));
@@ -48,7 +48,7 @@ PetscErrorCode GLMWeigh(TS ts, PetscReal time, Vec u, Vec v, Vec product)
 }
 
 /* A number in [1, 2) that looks random, and is the same in every run. */
-static PetscReal Scatter(PetscInt index, PetscInt round)
+PetscReal GLMScatter(PetscInt index, PetscInt round)
 {
   uint32_t hash = (8 * (uint32_t)index + (uint32_t)round + 1) * UINT32_C(0x9e3779b1);
 
@@ -67,7 +67,7 @@ static PetscErrorCode Ratios(TS ts, PetscReal time, Vec u, Vec rest, PetscInt ro
   PetscScalar       *v;
   PetscReal          size, force, common;
   PetscInt           first, end;
-  Vec                slope = NULL;
+  Vec                slope = NULL, copy = NULL;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(u, NORM_INFINITY, &size));
@@ -81,12 +81,15 @@ static PetscErrorCode Ratios(TS ts, PetscReal time, Vec u, Vec rest, PetscInt ro
   for (PetscInt i = 0; i < end - first; i++) {
     const PetscReal own = PetscAbsScalar(values[i]) / ts->time_step + PetscAbsScalar(forces[i]);
 
-    v[i] = LOUD * Scatter(first + i, round) * (round % 2 || !(own > PETSC_MACHINE_EPSILON / PETSC_MAX_REAL * 1e100) ? common : own);
+    v[i] = LOUD * GLMScatter(first + i, round) * (round % 2 || !(own > PETSC_MACHINE_EPSILON / PETSC_MAX_REAL * 1e100) ? common : own);
   }
   PetscCall(VecRestoreArray(slope, &v));
   PetscCall(VecRestoreArrayRead(rest, &forces));
   PetscCall(VecRestoreArrayRead(u, &values));
-  PetscCall(GLMResidual(ts, time, u, slope, ratio));
+  PetscCall(GLMPoolGet(pool, &copy));
+  PetscCall(VecCopy(slope, copy)); /* an IFunction may write to it */
+  PetscCall(GLMResidual(ts, time, u, copy, ratio));
+  GLMPoolPut(pool, &copy);
   PetscCall(VecAXPY(ratio, -1, rest));
   PetscCall(VecPointwiseDivide(ratio, ratio, slope));
   GLMPoolPut(pool, &slope);
@@ -117,7 +120,7 @@ static PetscErrorCode IsIdentity(TS ts, PetscReal time, Vec u, Vec rest, PetscBo
 PetscErrorCode GLMSlopeAtRest(TS ts, PetscReal time, Vec u, Vec g, PetscBool *identity)
 {
   PetscFunctionBegin;
-  PetscCall(AtRest(ts, time, u, g));
+  PetscCall(GLMAtRest(ts, time, u, g));
   PetscCall(IsIdentity(ts, time, u, g, identity));
   PetscCall(VecScale(g, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,10 +169,10 @@ static PetscErrorCode Nudge(TS ts, Vec u, Vec rest, PetscBool scattered, Vec cha
     if (mass[i] == 0) size[0] = PetscMax(size[0], PetscAbsScalar(x[i]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
   for (PetscInt i = 0; i < end - first; i++)
-    if (mass[i] == 0) x[i] += NUDGE * (size[0] > NOTHING * size[1] ? size[0] : (size[1] > 0 ? size[1] : 1)) * (scattered ? Scatter(first + i, 4) : 1);
+    if (mass[i] == 0) x[i] += NUDGE * (size[0] > NOTHING * size[1] ? size[0] : (size[1] > 0 ? size[1] : 1)) * (scattered ? GLMScatter(first + i, 4) : 1);
   PetscCall(VecRestoreArray(moved, &x));
   PetscCall(VecRestoreArrayRead(glm->run.structure.mass, &mass));
-  PetscCall(AtRest(ts, ts->ptime, moved, change));
+  PetscCall(GLMAtRest(ts, ts->ptime, moved, change));
   PetscCall(VecAXPY(change, -1, rest));
   GLMPoolPut(&glm->pool, &moved);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -222,7 +225,7 @@ PetscErrorCode GLMStructureProbe(TS ts)
   *structure = (GLMStructure){0};
   if (!glm->stepper.equations.has[GLM_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(&glm->pool, &rest));
-  PetscCall(AtRest(ts, ts->ptime, u, rest));
+  PetscCall(GLMAtRest(ts, ts->ptime, u, rest));
   PetscCall(IsIdentity(ts, ts->ptime, u, rest, &identity));
   if (!identity) {
     PetscCall(GLMPoolGet(&glm->pool, &structure->mass));
@@ -232,6 +235,8 @@ PetscErrorCode GLMStructureProbe(TS ts)
     if (structure->algebraic) PetscCall(ClassifyConstraints(ts, u, rest));
   }
   GLMPoolPut(&glm->pool, &rest);
+  PetscCall(GLMAdaptSetScale(ts, glm->stepper.adaptive));
+  if (glm->run.control.automatic && glm->stepper.adaptive) PetscCall(GLMFindWaves(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

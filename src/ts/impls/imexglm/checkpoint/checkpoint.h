@@ -13,6 +13,7 @@ typedef struct {
   PetscBool algebraic; /* some are zero */
   PetscBool index2;    /* some of those rows depend on no algebraic unknown */
   PetscBool floating;  /* some do not change when all algebraic unknowns rise together, so the matrix may be singular */
+  PetscReal frequency; /* typical of the waves in g, if its eigenvalues are mostly those; otherwise 0 */
 } GLMStructure;
 
 /* The functions' values at one point, by which a change in their parameters is noticed. u is NULL if there is none. */

@@ -215,11 +215,11 @@ static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, Pe
          {"pace_lost", FROM_2, 'r', &pace->lost}, {"pace_member", FROM_2, 'i', &pace->member}, {"pace_next", FROM_2, 'i', &pace->next});
   FIELDS(age, {"choice_calm", FROM_2, 'r', &choice->calm}, {"choice_wait", FROM_2, 'r', &choice->wait}, {"choice_lift", FROM_2, 'r', &choice->lift},
          {"choice_time", FROM_2, 'r', &choice->time}, {"choice_cost", FROM_2, 'r', &choice->cost}, {"choice_steps", FROM_2, 'r', &choice->steps},
-         {"choice_spent", FROM_2, 'r', &choice->spent}, {"choice_patience", FROM_2, 'r', &choice->patience},
+         {"choice_rate", FROM_2, 'r', &choice->rate}, {"choice_spent", FROM_2, 'r', &choice->spent}, {"choice_patience", FROM_2, 'r', &choice->patience},
          {"choice_rival_rate", FROM_2, 'r', &choice->rivalRate}, {"choice_rival_step", FROM_2, 'r', &choice->rivalStep},
          {"choice_life", FROM_2, 'r', &choice->life}, {"choice_rival", FROM_2, 'i', &choice->rival}, {"choice_troubles", FROM_2, 'i', &choice->troubles},
          {"choice_brief", FROM_2, 'i', &choice->brief}, {"choice_failed", FROM_2, 'i', &choice->failed}, {"choice_limited", FROM_2, 'b', &choice->limited});
-  for (PetscInt member = 0; member < GLM_MEMBERS; member++) FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]});
+  for (PetscInt member = 0; member < GLM_MEMBERS; member++) FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]}, {"choice_failed_at", FROM_2, 'r', &choice->failedAt[member]});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,10 +241,10 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   for (PetscInt i = 0; i < GLM_FINGERPRINT; i++) FIELDS(i, {"fingerprint", ONLY_1, 'r', &snapshot->fingerprint[i]});
   for (PetscInt i = 0; i < 3; i++) FIELDS(i, {"dsp_error", ONLY_1, 'r', NULL}, {"dsp_ratio", ONLY_1, 'r', NULL});
   FIELDS(-1, {"algebraic", ALWAYS, 'b', &run->structure.algebraic}, {"stale", ALWAYS, 'b', &snapshot->stale}, {"index_2", FROM_2, 'b', &run->structure.index2},
-         {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
+         {"frequency", FROM_2, 'r', &run->structure.frequency}, {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
          {"witness_time", FROM_2, 'r', &run->witness.time}, {"witness_h", FROM_2, 'r', &run->witness.h}, {"matrix_price", FROM_2, 'r', &age->price},
          {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", FROM_2, 'r', &age->rate}, {"matrix_exposure", FROM_2, 'r', &age->exposure},
-         {"matrix_level", FROM_2, 'r', &age->level}, {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_unchecked", FROM_2, 'i', &age->unchecked},
+         {"matrix_level", FROM_2, 'r', &age->level}, {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", FROM_2, 'i', &age->credit},
          {"matrix_direct", FROM_2, 'b', &age->direct});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});

@@ -14,6 +14,12 @@
 /* At this error a step is shortened before it is rejected, and the cause is looked for. */
 #define GLM_ALARM 0.7
 
+/* Differences that fall by less than this from one order to the next belong to a mode that is unstable, or at least unresolved. */
+#define GLM_ROUGH 0.7
+
+/* A matrix that costs fewer solves than this is not worth saving at the expense of a step. */
+#define GLM_CHEAP 6
+
 /* What the step size rule remembers. */
 typedef struct {
   PetscReal h;           /* of the last accepted step, or 0 if the history is new */
@@ -32,8 +38,10 @@ typedef struct {
 /* What `auto` remembers. Costs are in linear solves, a new matrix counting as its price. */
 typedef struct {
   PetscReal ceiling[GLM_MEMBERS]; /* just under the step at which each was found unstable, or 0 */
+  PetscReal failedAt[GLM_MEMBERS]; /* the step that each last had to leave for a rough mode */
   PetscReal calm, wait, lift;     /* steps since a ceiling was set or lifted; how many to wait; the factor of the next lift */
   PetscReal time, cost, steps;    /* of the window over which the rate, time per cost, is being measured */
+  PetscReal rate; /* over the last window */
   PetscReal spent, patience;      /* since the family was last changed; before another is tried */
   PetscReal rivalRate, rivalStep; /* of the member that was left then */
   PetscReal life;                 /* the cost of the history so far; at fixed step, its steps */
@@ -59,6 +67,7 @@ typedef struct {
 /* Where a step is about to be tried. */
 typedef struct {
   PetscReal h, floor, roundoff; /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
+  PetscReal price; /* of a matrix */
   PetscInt  rejections;
   PetscInt  order;     /* the highest that the past solutions support */
   PetscBool external;  /* there are external vectors */
@@ -70,14 +79,16 @@ typedef struct {
   PetscInt  member;
   PetscReal h;
   PetscBool restart, identity; /* it is a start; as in the situation */
+  PetscBool tailored; /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
   GLMState  state; /* after the step, if it is accepted */
 } GLMPlan;
 
 /* What a step has shown. The details are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
 typedef struct {
   PetscReal error, cost, price; /* weighted; of this step and its rejected tries; of a matrix */
+  PetscReal frequency; /* of the waves in g, or 0 */
   PetscBool layer;              /* a start crossed one */
-  PetscReal errors[3];          /* that IMEX-BDF of one order less, this order and one more would have */
+  PetscReal errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
   PetscReal roughness;          /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
   PetscReal explicitness;       /* h times the Lipschitz constant of f along the highest of them */
 } GLMReport;
@@ -108,6 +119,8 @@ PetscBool GLMChoiceWantsOneStep(const GLMChoice *choice, PetscBool adaptive);
 void      GLMChoiceLose(GLMChoice *choice, PetscBool adaptive);
 void      GLMChoiceShrinking(GLMChoice *choice, PetscInt member, PetscReal h, const GLMReport *report);
 PetscReal GLMChoiceCeiling(const GLMChoice *choice, PetscInt member);
+void      GLMChoiceAvoidWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscBool identity, PetscReal *next);
+PetscBool GLMChoiceGivesUp(GLMControl *control, PetscReal ratio, PetscReal *next);
 void      GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscBool identity, PetscReal *next);
 
 #pragma GCC visibility pop

@@ -8,7 +8,8 @@
 #define MIN_GROWTH       1.2  /* a smaller gain does not pay for a hold */
 #define RESTART_GROWTH   8.0  /* a general method reaches a larger one sooner by restarting than by rescaling and holding */
 #define PEAK_FADING      0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
-#define START_SHRINKING  1e-2 /* the most that one rejection shortens the step */
+#define START_SHRINKING  1e-3 /* the most that a rejected start is shortened */
+#define START_TARGET 0.1 /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
 #define OTHER_ORDER      1.1  /* the gain that another order must promise */
 
@@ -65,14 +66,17 @@ static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Is a step longer by this ratio worth a new matrix? Once it would have saved a part of the price, if the rest of the run will save all. */
-static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal ratio)
+/*
+  Is a step longer by this ratio worth a new matrix? Not unless the rest of the run will save its price. And since the ratio may
+  yet grow, not before the steps since the last look, of so many solves, have lost a part of it.
+*/
+static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal steps, PetscReal ratio)
 {
   const PetscReal saving = solves * (1 - 1 / ratio);
 
   if (ratio < MIN_GROWTH) return PETSC_FALSE;
-  pace->lost += saving * ratio * ratio;
-  return (PetscBool)(pace->lost >= report->price / 4 && saving * limits->horizon / pace->h > report->price);
+  pace->lost += saving * steps;
+  return (PetscBool)((report->price < GLM_CHEAP || pace->lost >= report->price / 3 || ratio >= limits->maxRatio) && saving * limits->horizon / pace->h > report->price);
 }
 
 static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, const GLMLimits *limits)
@@ -81,21 +85,21 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, cons
   const PetscReal ratio = PetscMin(limits->proposed, GLMChoiceCeiling(&control->now.choice, GLM_RUNGE_KUTTA) / pace->h);
   const PetscReal solves = (PetscReal)control->members[GLM_RUNGE_KUTTA].s - 2;
 
-  if (report->price < solves) return ratio;
+  if (report->price < GLM_CHEAP) return ratio;
   if (ratio < 1) return MARGIN * ratio;
-  return Pays(pace, report, limits, solves, MARGIN * ratio) ? MARGIN * ratio : 1;
+  return Pays(pace, report, limits, solves, 1, MARGIN * ratio) ? MARGIN * ratio : 1;
 }
 
-/* The order, among this one and its neighbours, that allows the longest step; returns that step's ratio. */
+/* The order, among this one and those reported, that allows the longest step; returns that step's ratio. */
 static PetscReal BestOrder(const GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal h, PetscReal error, PetscInt *member)
 {
   const PetscInt current = *member, k = control->members[current].p;
-  PetscReal      best = PetscMin(Ideal(limits, error, k + 1), GLMChoiceCeiling(&control->now.choice, current) / h), needed = OTHER_ORDER * best;
+  PetscReal      best = PetscMin(Ideal(limits, error, k + (current > 0)), GLMChoiceCeiling(&control->now.choice, current) / h), needed = OTHER_ORDER * best;
 
-  for (PetscInt j = PetscMax(k - 1, 1); control->automatic && j <= PetscMin(k + 1, GLM_MAX_BDF); j++) {
-    const PetscReal ratio = PetscMin(Ideal(limits, report->errors[j - k + 1], j + 1), GLMChoiceCeiling(&control->now.choice, j) / h);
+  for (PetscInt j = 1; j <= GLM_MAX_BDF; j++) {
+    const PetscReal ratio = PetscMin(Ideal(limits, report->errors[j], j + 1), GLMChoiceCeiling(&control->now.choice, j) / h);
 
-    if (j == k || report->errors[j - k + 1] < 0 || ratio <= needed) continue;
+    if (report->errors[j] < 0 || ratio <= needed) continue;
     needed = best = ratio;
     *member       = j;
   }
@@ -104,17 +108,20 @@ static PetscReal BestOrder(const GLMControl *control, const GLMReport *report, c
 
 static PetscReal MultistepRatio(GLMControl *control, const GLMReport *report, const GLMLimits *limits)
 {
-  GLMPace        *pace   = &control->now.pace;
-  const PetscBool alarm  = (PetscBool)(pace->error > GLM_ALARM || (limits->proposed < 1 && pace->error < 0.1));
-  PetscInt        member = pace->member;
-  PetscReal       ratio  = BestOrder(control, report, limits, pace->h, pace->peak, &member);
+  GLMPace        *pace     = &control->now.pace;
+  const PetscBool dear     = (PetscBool)(report->price >= GLM_CHEAP);
+  const PetscInt  interval = 2 + (PetscInt)PetscMin(report->price / 8, 8); /* steps between looks at the other orders */
+  PetscInt        member   = pace->member;
+  PetscReal       ratio    = PetscMin(BestOrder(control, report, limits, pace->h, pace->peak, &member), limits->maxRatio);
 
-  ratio = PetscMin(ratio, limits->maxRatio);
-  if (alarm) ratio = PetscMin(ratio, PetscMin(1, limits->proposed));
-  else if (pace->hold && !(pace->hold < control->members[member].p - 1 && ratio >= limits->maxRatio && ratio > 2)) return 1;
-  else if (member == pace->member && limits->proposed > 1 && limits->proposed < ratio && ratio < MIN_GROWTH) return 1;
-  else if (!Pays(pace, report, limits, 1, ratio) && !(limits->maxRatio < MIN_GROWTH && ratio > 1)) {
-    pace->hold = 2; /* until the orders are compared again */
+  if (pace->error > GLM_ALARM && !(dear && pace->hold && pace->error < 1)) {
+    /* A rough mode at a high order is that order's instability. Where matrices are dear, one bold cut beats several small ones. */
+    if (report->roughness >= GLM_ROUGH && pace->member > 3) member = pace->member - 1;
+    ratio = PetscMin(ratio, 1) * (dear ? MARGIN : 1);
+  } else if (limits->proposed < 1 && pace->error < 0.1) ratio = limits->proposed; /* the adaptor has its own reasons */
+  else if (pace->hold && (ratio < limits->maxRatio || pace->hold >= control->members[member].p - 1)) return 1;
+  else if (!Pays(pace, report, limits, 1, (PetscReal)interval, ratio) && !(limits->maxRatio < MIN_GROWTH && ratio > 1)) {
+    pace->hold = interval;
     return 1;
   }
   pace->next = member;
@@ -122,7 +129,7 @@ static PetscReal MultistepRatio(GLMControl *control, const GLMReport *report, co
 }
 
 /* From a start to a multistep method, whose steps are a p-th as long. If one fits, that for which the start's matrix serves. */
-static PetscReal FirstMultistepRatio(GLMControl *control, const GLMLimits *limits)
+static PetscReal FirstMultistepRatio(GLMControl *control, const GLMLimits *limits, PetscBool dear)
 {
   const GLMPace    *pace = &control->now.pace;
   const GLMTableau *tab  = &control->members[pace->next];
@@ -130,7 +137,7 @@ static PetscReal FirstMultistepRatio(GLMControl *control, const GLMLimits *limit
   const PetscReal   constant = control->members[0].estimateConstant * PetscPowRealInt(p, tab->p);
   const PetscReal   ratio    = PetscMin(Ideal(limits, pace->error / constant / 2, tab->p) / p, limits->maxRatio);
 
-  return pace->layers ? 1 : (ratio > 0.7 * free && ratio < 3 * free ? free : ratio);
+  return pace->layers ? 1 : (ratio > 0.8 * free && ratio < (dear ? 10 : 2) * free ? free : ratio);
 }
 
 /* Equal steps to the next output time spare the two uneven ones that would otherwise come before it. */
@@ -153,7 +160,7 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 
   PetscFunctionBegin;
   if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio));
-  else if (plan->restart) ratio = FirstMultistepRatio(control, limits);
+  else if (plan->restart) ratio = FirstMultistepRatio(control, limits, (PetscBool)(report->price >= GLM_CHEAP));
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
   else if (2 * h < pace->wanted && report->error < GLM_ALARM) ratio = pace->wanted / h; /* a step cut short tells little */
   else ratio = family == GLM_MULTISTEP ? MultistepRatio(control, report, limits) : OneStepRatio(control, report, limits);
@@ -162,6 +169,7 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
     if (report->error > GLM_ALARM && (ratio < 1 || pace->next != pace->member)) GLMChoiceShrinking(&control->now.choice, pace->member, h, report);
     GLMChoiceReview(control, report, limits, plan->identity, next);
   }
+  if (control->automatic) GLMChoiceAvoidWaves(control, report, limits, plan->identity, next);
   if (pace->next != pace->member && !plan->restart && !control->why) control->why = "it allows a longer step";
   pace->wanted = *next = PetscMin(*next, limits->longest);
   *next                = Even(limits, h, *next, (PetscBool)(!pace->hold && family == GLM_GENERAL));
@@ -177,10 +185,12 @@ PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLM
   const PetscReal ideal = Ideal(limits, report->error, order);
   PetscReal       ratio = (family == GLM_ONE_STEP ? 1 : MARGIN) * PetscMin(limits->proposed, 1);
 
-  if (plan->restart) ratio = PetscMin(ratio, PetscMax(START_SHRINKING, ideal / MARGIN / limits->safety));
+  /* A start's error falls more slowly than its order says, and one that barely passes is a poor base. */
+  if (plan->restart) ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(START_TARGET / report->error, 1 / ((PetscReal)order - 0.5))));
+  else if (control->automatic && GLMChoiceGivesUp(control, ideal, &ratio)) ratio /= plan->h;
   else if (control->automatic) {
     if (!rejections) GLMChoiceShrinking(&control->now.choice, plan->member, plan->h, report);
-    if (family == GLM_MULTISTEP && plan->member > 1 && (rejections || (report->errors[0] >= 0 && report->errors[0] < report->errors[1])))
+    if (family == GLM_MULTISTEP && plan->member > 1 && (rejections || report->roughness >= GLM_ROUGH))
       pace->next = rejections > 1 ? PetscMin(plan->member - 1, 2) : plan->member - 1;
   }
   if (rejections >= 3) ratio = PetscMin(ratio, PetscPowRealInt(0.1, rejections - 2));

@@ -70,7 +70,7 @@ PetscInt GLMControlErrorOrder(const GLMControl *control, const GLMPlan *plan)
 {
   const GLMTableau *tab = &control->members[plan->member];
 
-  return tab->p + (tab->family == GLM_MULTISTEP && !plan->restart);
+  return tab->p + (tab->family == GLM_MULTISTEP && plan->member);
 }
 
 /* The least that the planned step costs, in solves; with no g, evaluations stand for them. */
@@ -112,6 +112,8 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     pace->strained = (PetscBool)(last->hold > 0);
   }
   pace->hold = hold - 1;
+  /* With the shift of equal steps, the error of the first uneven one falls only in proportion to h. */
+  plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart && (situation->rejections || situation->price < GLM_CHEAP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,10 +128,10 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   GLMPace          *pace  = &plan->state.pace;
 
   PetscFunctionBegin;
-  *plan = (GLMPlan){member, h, PETSC_FALSE, situation->identity, {fresh, control->now.choice}};
+  *plan = (GLMPlan){member, h, PETSC_FALSE, situation->identity, PETSC_FALSE, {fresh, control->now.choice}};
   if (tab->family != GLM_ONE_STEP)
     plan->restart = (PetscBool)(last->h == 0 || last->layers || h <= situation->floor || (situation->order < tab->p && !(situation->external && member == 0)) ||
-                                (member == 0 && situation->rejections >= RESCALED_TRIES) || (!situation->adaptive && last->member != member));
+                                (member == 0 && situation->rejections >= RESCALED_TRIES) || (last->member != member && (!situation->adaptive || (member == 0 && last->member == GLM_RUNGE_KUTTA))));
   if (!plan->restart && same && last->member == member) {
     *pace          = *last;
     pace->slip     = slip;

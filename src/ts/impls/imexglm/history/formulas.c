@@ -5,8 +5,8 @@
 #define JUMP_WEIGHT 0.1
 
 /* A multistep method's local errors add up over several steps for each one of the others. These bring its global error in line. */
-#define MULTISTEP_VALUES 3.0
-#define MULTISTEP_F      1.0
+#define MULTISTEP_VALUES 12.0
+#define MULTISTEP_F      6.0
 
 typedef PetscReal Basis[GLM_MAX_NODES][GLM_MAX_NODES];
 
@@ -32,6 +32,16 @@ void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscRe
   for (PetscInt j = 0; j < n; j++) GLMSumAddPair(sum, weight * basis[0][j], history->samples[j].slope[part]);
 }
 
+/* ahat_ii */
+PetscReal GLMHistoryDiagonal(const GLMHistory *history, PetscInt stage)
+{
+  PetscReal leading = 0;
+
+  if (!history->tailored) return history->tab->A[GLM_IMPLICIT][stage][stage];
+  for (PetscInt j = 0; j < history->tab->p; j++) leading += 1 / (1 - history->values[j].t / history->h);
+  return 1 / leading;
+}
+
 /*
   Z_i = sum_j u_ij y_j + h sum_{j<i} (a_ij f_j + ahat_ij g_j). A one-step method's y is the solution. For IMEX-BDF it is
   P - h ahat (P' - f), with P through the past solutions and f extrapolated, all at their true times.
@@ -46,8 +56,8 @@ void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum)
     for (PetscInt j = 0; j < tab->r; j++) GLMSumAddPair(sum, tab->U[stage][j], history->y[j]);
   else {
     GLMAddPast(history, tab->p + 1, h, h, 0, 1, sum);
-    GLMAddPast(history, tab->p + 1, h, h, 1, -tab->A[GLM_IMPLICIT][0][0], sum);
-    GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, h * tab->A[GLM_IMPLICIT][0][0], sum);
+    GLMAddPast(history, tab->p + 1, h, h, 1, -GLMHistoryDiagonal(history, 0), sum);
+    GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, h * GLMHistoryDiagonal(history, 0), sum);
   }
   for (PetscInt j = 0; j < stage; j++)
     for (PetscInt part = 0; part < GLM_PARTS; part++) GLMSumAddPair(sum, h * tab->A[part][stage][j], history->slope[j][part]);
@@ -188,7 +198,7 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
 {
   const GLMTableau *tab    = history->tab;
   const PetscReal   h      = history->h;
-  PetscReal         defect = 1 / tab->A[GLM_IMPLICIT][0][0], oldest = 1;
+  PetscReal         defect = 1 / GLMHistoryDiagonal(history, 0), oldest = 1;
 
   for (PetscInt j = 0; j <= tab->p; j++) defect -= oldest = 1 / (1 - history->values[j].t / h);
   defect = MULTISTEP_VALUES * PetscMax(PetscAbsReal(defect), oldest);
@@ -198,7 +208,7 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
   GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP_F * h, sum);
 }
 
-/* For a start or a general method: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */
+/* For a named method and its start: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */
 static void AddHighestDerivative(const GLMHistory *history, GLMSum *sum)
 {
   const GLMTableau *tab     = history->tab;
@@ -220,7 +230,7 @@ void GLMAddError(const GLMHistory *history, GLMSum *sum)
 {
   const GLMTableau *tab = history->tab;
 
-  if (history->kind == GLM_STEP_START || tab->family == GLM_GENERAL) AddHighestDerivative(history, sum);
+  if (tab->estimateConstant > 0) AddHighestDerivative(history, sum);
   else if (tab->family == GLM_MULTISTEP) AddOwnMultistepError(history, sum);
   else
     for (PetscInt j = 0; j < tab->solutionStage; j++)

@@ -112,11 +112,12 @@ static PetscErrorCode Rescale(GLMHistory *history, const GLMTableau *tab, PetscR
 }
 
 /* Readies a base that serves this method for its step h. */
-PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h)
+PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h, PetscBool tailored)
 {
   PetscFunctionBegin;
   history->tab = tab;
   history->h   = h;
+  history->tailored = tailored;
   if (tab->family != GLM_GENERAL) DropExternals(history);
   if (history->scale == 0) Thin(history, h, PetscMax(tab->p + 1, history->nvalues - history->nsamples + tab->p));
   if (tab->family == GLM_GENERAL && h != history->scale) PetscCall(Rescale(history, tab, h));

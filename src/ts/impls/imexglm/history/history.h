@@ -77,6 +77,7 @@ typedef struct {
   const GLMTableau *tab;
   GLMStepKind       kind;
   PetscReal         h;
+  PetscBool         tailored; /* IMEX-BDF takes the leading coefficient that suits its uneven past, and not that of equal steps */
   Vec               Y[GLM_MAX];
   GLMPair           slope[GLM_MAX][GLM_PARTS];
 } GLMHistory;
@@ -85,12 +86,13 @@ typedef struct {
 Vec            GLMHistorySolution(const GLMHistory *history);
 void           GLMHistoryDropStep(GLMHistory *history);
 void           GLMHistoryForget(GLMHistory *history);
-PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h);
+PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h, PetscBool tailored);
 PetscErrorCode GLMHistoryAdvance(GLMHistory *history, GLMFamily next);
 
 /* formulas.c: each adds a linear combination of the history to a sum */
 void GLMAddPast(const GLMHistory *history, PetscInt n, PetscReal t, PetscReal unit, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscReal t, PetscReal weight, GLMSum *sum);
+PetscReal GLMHistoryDiagonal(const GLMHistory *history, PetscInt stage);
 void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
 void GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
 void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
@@ -110,7 +112,7 @@ typedef struct {
   PetscReal tick;         /* the clock's roundoff */
 } GLMScale;
 
-PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, Vec tolerances);
+PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, PetscReal exempt, Vec tolerances);
 PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, GLMSum *sum, PetscReal *norm);
 
 #pragma GCC visibility pop

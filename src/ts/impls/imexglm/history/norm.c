@@ -20,7 +20,8 @@ static inline PetscReal Tolerance(const GLMScale *scale, const PetscScalar *cons
   return (x[ATOL] ? PetscRealPart(x[ATOL][i]) : scale->atol) + (x[RTOL] ? PetscRealPart(x[RTOL][i]) : scale->rtol) * size;
 }
 
-PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, Vec tolerances)
+/* A component that does not count gets the value `exempt`. */
+PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, PetscReal exempt, Vec tolerances)
 {
   const Vec          vectors[INPUTS] = {[BASE] = u, [ATOL] = scale->vatol, [RTOL] = scale->vrtol, [MASS] = scale->mass};
   const PetscScalar *x[INPUTS]       = {NULL};
@@ -31,7 +32,11 @@ PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, Vec tolerances)
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(Access(vectors, x, VecGetArrayRead));
   PetscCall(VecGetArray(tolerances, &tolerance));
-  for (PetscInt i = 0; i < n; i++) tolerance[i] = Tolerance(scale, x, i, PetscAbsScalar(x[BASE][i]));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal value = Tolerance(scale, x, i, PetscAbsScalar(x[BASE][i]));
+
+    tolerance[i] = value < PETSC_INFINITY ? value : exempt;
+  }
   PetscCall(VecRestoreArray(tolerances, &tolerance));
   PetscCall(Access(vectors, x, VecRestoreArrayRead));
   PetscFunctionReturn(PETSC_SUCCESS);

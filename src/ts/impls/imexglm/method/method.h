@@ -59,7 +59,7 @@ typedef struct {
 
   /* Set by GLMTableauVerify() */
   GLMFamily family;
-  PetscReal estimateConstant; /* the error estimate is this times h^p u^(p) */
+  PetscReal estimateConstant; /* the error estimate is this times h^p u^(p); 0 for a member of `auto`, which has its own */
   PetscReal stiffGrowth;
 
   /* Of a one-step pair only */

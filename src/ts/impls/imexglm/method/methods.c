@@ -130,7 +130,8 @@ void GLMTableauSetBDF(GLMTableau *tab, PetscInt k)
 {
   PetscReal harmonic = 0, b = -1;
 
-  *tab = (GLMTableau){.p = k, .s = 1, .r = k, .c = {1}, .U = {{1}}, .family = GLM_MULTISTEP, .stiffGrowth = 1};
+  *tab = (GLMTableau){.p = k, .s = 1, .r = k, .c = {1}, .U = {{1}}, .family = GLM_MULTISTEP};
+  tab->stiffGrowth = PetscPowRealInt(2, k) / (PetscReal)k; /* that of its differences */
   (void)snprintf(tab->name, sizeof(tab->name), "bdf%d", (int)k);
   for (PetscInt j = 1; j <= k; j++) harmonic += 1 / (PetscReal)j;
   tab->A[GLM_IMPLICIT][0][0] = 1 / harmonic;

@@ -18,17 +18,18 @@ static PetscErrorCode Difference(GLMStepper *stepper, PetscInt k, PetscReal ofVa
   return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, norm);
 }
 
-/* errors[j]: the estimate that IMEX-BDF of order k + j - 1 would have, where the history is long enough to tell. */
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[3])
+/* errors[j]: the estimate that IMEX-BDF of order j would have, from one order below the step's to two above, where the history is long enough to tell. */
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[])
 {
   const GLMHistory *history = stepper->history;
   const PetscInt    k       = history->tab->p;
   GLMSum            sum     = {0};
 
   PetscFunctionBegin;
-  for (PetscInt j = PetscMax(k - 1, 1); j <= PetscMin(k + 1, highest) && j < history->nvalues && j <= history->nsamples; j++) {
+  for (PetscInt j = PetscMax(k - 1, 1); j <= PetscMin(k + 2, highest) && j < history->nvalues && j <= history->nsamples; j++) {
+    if (j == k) continue;
     GLMAddMultistepError(history, j, &sum);
-    PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &errors[j - k + 1]));
+    PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &errors[j]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,7 +38,7 @@ PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscRea
 PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness)
 {
   const GLMHistory *history = stepper->history;
-  const PetscInt    k       = PetscMin(history->tab->p, history->nvalues - 1);
+  const PetscInt    k       = PetscMin(history->tab->p + (history->tab->family == GLM_MULTISTEP), history->nvalues - 1);
   PetscReal         lower, higher, ofF = 0;
 
   PetscFunctionBegin;

@@ -21,7 +21,7 @@ static PetscErrorCode LookAhead(GLMStepper *stepper, PetscInt p, PetscReal h, Pe
     PetscCall(GLMStageFinish(&runner, theta, 0, run.values[0].u, &sample->slope[GLM_EXPLICIT], ok));
     if (*ok && equations->has[GLM_IMPLICIT]) PetscCall(equations->evaluate(equations->context, GLM_IMPLICIT, theta, run.values[0].u, &sample->slope[GLM_IMPLICIT], ok));
     if (j == p - 1 || !*ok) break;
-    PetscCall(GLMHistoryPrepare(&run, &rk, ratio * h));
+    PetscCall(GLMHistoryPrepare(&run, &rk, ratio * h, PETSC_FALSE));
     PetscCall(GLMStages(&runner, theta, ratio, ok));
     if (*ok) PetscCall(GLMHistoryAdvance(&run, GLM_ONE_STEP));
     GLMHistoryForget(&run);

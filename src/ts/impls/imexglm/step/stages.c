@@ -40,7 +40,7 @@ PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, 
   PetscFunctionBegin;
   history->kind = GLM_STEP_STAGES;
   for (PetscInt i = 0; i < tab->s && *ok; i++) {
-    const PetscReal theta = from + length * tab->c[i], diagonal = history->h * tab->A[GLM_IMPLICIT][i][i];
+    const PetscReal theta = from + length * tab->c[i], diagonal = history->h * GLMHistoryDiagonal(history, i);
     const PetscBool needsG = (PetscBool)(equations->has[GLM_IMPLICIT] && (tab->family == GLM_GENERAL || i < tab->s - 1));
     GLMPair        *slope  = history->slope[i];
 

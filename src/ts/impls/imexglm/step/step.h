@@ -41,7 +41,7 @@ PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, 
 
 /* estimate.c */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error);
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[3]);
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[]);
 PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness);
 
 /* collocation.c */
