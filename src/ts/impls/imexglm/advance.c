@@ -63,7 +63,7 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error)) PetscFunctionReturn(PETSC_SUCCESS);
   if (glm->run.history.tab->family == GLM_MULTISTEP) PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->errors));
-  if (report->error > GLM_ALARM) PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
+  if (report->error > GLM_ALARM || report->errors[GLM_MAX_BDF] >= 0) PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,8 @@
 #define START_SHRINKING  1e-3 /* the most that a rejected start is shortened */
 #define START_TARGET 0.1 /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
+#define STRETCH 1e2 /* the most by which a longer step may magnify the highest term of the history */
+#define MILD 0.1 /* h times f's Lipschitz constant, up to which the narrow region of order 6 is worth the risk of a dear matrix */
 #define OTHER_ORDER      1.1  /* the gain that another order must promise */
 
 static PetscReal Ideal(const GLMLimits *limits, PetscReal error, PetscInt order)
@@ -70,13 +72,13 @@ static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits,
   Is a step longer by this ratio worth a new matrix? Not unless the rest of the run will save its price. And since the ratio may
   yet grow, not before the steps since the last look, of so many solves, have lost a part of it.
 */
-static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal steps, PetscReal ratio)
+static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal steps, PetscReal ratio, PetscReal most)
 {
   const PetscReal saving = solves * (1 - 1 / ratio);
 
   if (ratio < MIN_GROWTH) return PETSC_FALSE;
   pace->lost += saving * steps;
-  return (PetscBool)((report->price < GLM_CHEAP || pace->lost >= report->price / 3 || ratio >= limits->maxRatio) && saving * limits->horizon / pace->h > report->price);
+  return (PetscBool)((report->price < GLM_CHEAP || pace->lost >= report->price / 3 || ratio >= most) && saving * limits->horizon / pace->h > report->price);
 }
 
 static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, const GLMLimits *limits)
@@ -87,7 +89,7 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, cons
 
   if (report->price < GLM_CHEAP) return ratio;
   if (ratio < 1) return MARGIN * ratio;
-  return Pays(pace, report, limits, solves, 1, MARGIN * ratio) ? MARGIN * ratio : 1;
+  return Pays(pace, report, limits, solves, 1, MARGIN * ratio, limits->maxRatio) ? MARGIN * ratio : 1;
 }
 
 /* The order, among this one and those reported, that allows the longest step; returns that step's ratio. */
@@ -100,6 +102,7 @@ static PetscReal BestOrder(const GLMControl *control, const GLMReport *report, c
     const PetscReal ratio = PetscMin(Ideal(limits, report->errors[j], j + 1), GLMChoiceCeiling(&control->now.choice, j) / h);
 
     if (report->errors[j] < 0 || ratio <= needed) continue;
+    if (j == GLM_MAX_BDF && report->price >= GLM_CHEAP && report->explicitness * ratio > MILD) continue;
     needed = best = ratio;
     *member       = j;
   }
@@ -112,15 +115,17 @@ static PetscReal MultistepRatio(GLMControl *control, const GLMReport *report, co
   const PetscBool dear     = (PetscBool)(report->price >= GLM_CHEAP);
   const PetscInt  interval = 2 + (PetscInt)PetscMin(report->price / 8, 8); /* steps between looks at the other orders */
   PetscInt        member   = pace->member;
-  PetscReal       ratio    = PetscMin(BestOrder(control, report, limits, pace->h, pace->peak, &member), limits->maxRatio);
+  const PetscReal best     = BestOrder(control, report, limits, pace->h, pace->peak, &member);
+  const PetscReal most     = PetscMin(limits->maxRatio, PetscPowReal(STRETCH, 1 / (PetscReal)control->members[member].p));
+  PetscReal       ratio    = PetscMin(best, most);
 
   if (pace->error > GLM_ALARM && !(dear && pace->hold && pace->error < 1)) {
     /* A rough mode at a high order is that order's instability. Where matrices are dear, one bold cut beats several small ones. */
     if (report->roughness >= GLM_ROUGH && pace->member > 3) member = pace->member - 1;
     ratio = PetscMin(ratio, 1) * (dear ? MARGIN : 1);
   } else if (limits->proposed < 1 && pace->error < 0.1) ratio = limits->proposed; /* the adaptor has its own reasons */
-  else if (pace->hold && (ratio < limits->maxRatio || pace->hold >= control->members[member].p - 1)) return 1;
-  else if (!Pays(pace, report, limits, 1, (PetscReal)interval, ratio) && !(limits->maxRatio < MIN_GROWTH && ratio > 1)) {
+  else if (pace->hold && (ratio < most || pace->hold >= control->members[member].p - 1)) return 1;
+  else if (!Pays(pace, report, limits, 1, (PetscReal)interval, ratio, most) && !(limits->maxRatio < MIN_GROWTH && ratio > 1)) {
     pace->hold = interval;
     return 1;
   }
@@ -135,9 +140,9 @@ static PetscReal FirstMultistepRatio(GLMControl *control, const GLMLimits *limit
   const GLMTableau *tab  = &control->members[pace->next];
   const PetscReal   p = (PetscReal)tab->p, free = 1 / (p * tab->A[GLM_IMPLICIT][0][0]);
   const PetscReal   constant = control->members[0].estimateConstant * PetscPowRealInt(p, tab->p);
-  const PetscReal   ratio    = PetscMin(Ideal(limits, pace->error / constant / 2, tab->p) / p, limits->maxRatio);
+  const PetscReal   ratio    = PetscMin(Ideal(limits, 2 * pace->error / constant, tab->p) / p, limits->maxRatio);
 
-  return pace->layers ? 1 : (ratio > 0.8 * free && ratio < (dear ? 10 : 2) * free ? free : ratio);
+  return pace->layers ? 1 : (ratio > free && ratio < (dear ? 10 : 2) * free ? free : ratio);
 }
 
 /* Equal steps to the next output time spare the two uneven ones that would otherwise come before it. */
@@ -190,8 +195,8 @@ PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLM
   else if (control->automatic && GLMChoiceGivesUp(control, ideal, &ratio)) ratio /= plan->h;
   else if (control->automatic) {
     if (!rejections) GLMChoiceShrinking(&control->now.choice, plan->member, plan->h, report);
-    if (family == GLM_MULTISTEP && plan->member > 1 && (rejections || report->roughness >= GLM_ROUGH))
-      pace->next = rejections > 1 ? PetscMin(plan->member - 1, 2) : plan->member - 1;
+    if (family == GLM_MULTISTEP && rejections >= 3) pace->next = PetscMin(plan->member, 2);
+    else if (family == GLM_MULTISTEP && plan->member > 4 && report->roughness >= GLM_ROUGH) pace->next = plan->member - 1;
   }
   if (rejections >= 3) ratio = PetscMin(ratio, PetscPowRealInt(0.1, rejections - 2));
   pace->wanted = 0;
