@@ -52,6 +52,7 @@ objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 LIBRARY  := $(BUILD)/lib/libpetscimexglm.so
 PROBLEMS := $(BUILD)/obj/libproblems.a
 TOOL     := $(call objects,src/tools/tool.c $(LIBDIR)/method/optionsfile.c)
+LAYERS   := $(BUILD)/obj/liblayers.a
 ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/method/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
 PROGRAMS := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c)) $(BUILD)/bin/imexglm-stability $(if $(NLOPT),$(BUILD)/bin/imexglm-design)
 
@@ -72,7 +73,10 @@ $(LIBRARY): $(call objects,$(LIBDIR)/*.c $(LIBDIR)/*/*.c src/snes/impls/*/*.c)
 	@mkdir -p $(@D) $(BUILD)/bin
 	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -o $@ $^ $(PETSC)
 
+# The library hides its lower layers, so their tests link them directly.
+$(LAYERS): $(call objects,$(addprefix $(LIBDIR)/,method/*.c history/*.c control/*.c))
 $(PROBLEMS): $(call objects,tutorials/*/*.c problems/*.c)
+$(LAYERS) $(PROBLEMS):
 	@rm -f $@
 	@$(AR) rcs $@ $^
 
@@ -103,7 +107,7 @@ export PETSC_DIR PETSC_ARCH MPIEXEC CC BUILD
 run-built: $(BUILD)/bin/burgers
 	@scripts/compare
 
-test-built: all $(PROBLEMS)
+test-built: all $(PROBLEMS) $(LAYERS)
 	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
 
 lint-built:

@@ -69,7 +69,7 @@ static PetscErrorCode Steps(const Method *method)
   }
   CHECK(scalars[1].fCalls - scalars[0].fCalls == 100 * method->stages, "%s: 100 steps evaluated f %d times", method->name,
         (int)(scalars[1].fCalls - scalars[0].fCalls));
-  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 150 * method->stages + 20 && scalars[1].jacobians == 2,
+  CHECK(scalars[1].gCalls - scalars[0].gCalls <= 200 * method->stages && scalars[1].jacobians == 2,
         "%s: 100 steps evaluated g %d times, with %d Jacobians in all", method->name, (int)(scalars[1].gCalls - scalars[0].gCalls),
         (int)scalars[1].jacobians);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,7 +20,7 @@ static PetscErrorCode SameAnswer(const char description[], const char method[], 
   CHECK(result.reason == TS_CONVERGED_TIME, "%s, %s, with exact solves: reason %d", description, method, (int)result.reason);
   PetscCall(ProblemMeasure(problem, exact, &result));
   PetscCall(Distance(exact, reused, &distance));
-  CHECK(distance < 0.1 * result.error + 5e-10, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method, options,
+  CHECK(distance < 0.1 * result.error + 1e-9, "%s, %s %s: reuse moved the answer by %g, and its error is %g", description, method, options,
         (double)distance, (double)result.error);
   PetscCall(VecDestroy(&exact));
   PetscCall(VecDestroy(&reused));

@@ -25,6 +25,7 @@
   #define GLMRHSJacobian                                       TSRHSJacobian
   #define GLMEventValue                                        PetscScalar
   #define GLMEventIsStepping(ts)                               ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+  #define GLMEventKeptStep(ts) ((ts)->event->timestep_prev)
   #define GLMSetResize(ts, rollback, setup, transfer, context) ((void)(rollback), TSSetResize(ts, setup, transfer, context))
 #else
   #define GLMIFunction                                         TSIFunctionFn *
@@ -32,6 +33,7 @@
   #define GLMRHSJacobian                                       TSRHSJacobianFn *
   #define GLMEventValue                                        PetscReal
   #define GLMEventIsStepping(ts)                               ((ts)->event && (ts)->event->processing)
+  #define GLMEventKeptStep(ts) ((ts)->event->timestep_cache)
   #define GLMSetResize(ts, rollback, setup, transfer, context) TSSetResize(ts, rollback, setup, transfer, context)
 #endif
 

@@ -7,12 +7,19 @@ petsc_has HAVE_HDF5 || skip "needs HDF5"
 petsc_has USE_COMPLEX && skip "the fixture is real"
 run=("$BIN/burgers" -grid 8 -output none -reference_steps 200 -pc_type redundant -ts_rtol 1e-7 -ts_atol 1e-7)
 
-# Format version 1, written after step 10 of: burgers -grid 8 -steps 20 -ts_imexglm_type dimsim4 -ts_max_steps 10
+# Each format, written after step 10 of: burgers -grid 8 -steps 20 -ts_imexglm_type dimsim4 -ts_max_steps 10
 prints "temporal error" "${run[@]}" -steps 20 -ts_imexglm_type dimsim4
 whole=$(figure "temporal error")
-prints "in 20 steps" ranks 2 "${run[@]}" -steps 20 -ts_imexglm_restart "$ROOT/tests/data/checkpoint-v1.h5" -ts_view
-holds "$(figure "temporal error") == $whole"
-grep -q "starts: 1," out || fail "the fixture's history was not used"
+for version in 1 2; do
+  prints "in 20 steps" ranks 2 "${run[@]}" -steps 20 -ts_imexglm_restart "$ROOT/tests/data/checkpoint-v$version.h5" -ts_view
+  holds "$(figure "temporal error") == $whole"
+  grep -q "starts: 1," out || fail "the history of format $version was not used"
+done
+
+# A link stays a link, and a file keeps its mode.
+touch private.h5 && chmod 600 private.h5 && ln -s private.h5 link.h5
+prints reached "${run[@]}" -ts_max_steps 3 -ts_imexglm_checkpoint link.h5
+[[ -L link.h5 && -s private.h5 && $(stat -c %a private.h5) = 600 ]] || fail "the link or the mode was lost"
 
 prints reached "${run[@]}" -ts_max_steps 9 -ts_imexglm_checkpoint good.h5 -output fields
 size=$(wc -c <good.h5)

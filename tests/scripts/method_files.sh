@@ -34,7 +34,7 @@ sed 's/,/, /g' good.options >variant.options && refused "space beside a comma" "
 tr '\n' '\r' <good.options >variant.options && refused "carriage return alone" "options file"
 iconv -f ASCII -t UTF-16LE good.options >variant.options && refused "UTF-16" "options file"
 iconv -f ASCII -t UTF-16BE good.options >variant.options && refused "UTF-16" "options file"
-sed -E 's/(\.[0-9]{6})[0-9]+/\1/g' good.options >variant.options && refused "too few digits (7)"
+sed -E 's/(\.[0-9]{6})[0-9]+/\1/g' good.options >variant.options && refused "too few digits"
 sed '/define_c /s/\./,/g' good.options >variant.options && refused "-ts_imexglm_define_v has 4 entries"
 sed 's/,/;/g' good.options >variant.options && refused "by commas"
 sed 's/define_Ahat/define_A_hat/' good.options >variant.options && refused "lacks -ts_imexglm_define_Ahat"
@@ -49,3 +49,27 @@ prints "temporal error" "${solve[@]}" -ts_imexglm_type bdf2
 error=$(figure "temporal error")
 prints "temporal error" "${solve[@]}" -options_file typed.options
 holds "$(figure "temporal error") == $error"
+
+# -ts_imexglm_method_file reads what people save.
+analyse[-1]=-ts_imexglm_method_file
+prints "temporal error" "${solve[@]}" -ts_imexglm_type super4
+error=$(figure "temporal error")
+saved() {
+  cat >saved.txt
+  prints "mine:" "${analyse[@]}" saved.txt
+  cmp out expected
+}
+saved <good.options
+(printf '\xef\xbb\xbf' && cat good.options) | saved
+tr '\n' '\r' <good.options | saved
+for encoding in UTF-16 UTF-16BE UTF-32; do iconv -f ASCII -t $encoding good.options | saved; done
+sed 's/,/, /g' good.options | saved
+sed 's/,/;/g' good.options | saved
+sed 's/,/ /g' good.options | saved
+sed -E 's/([ ,e])-([0-9])/\1\xe2\x88\x92\2/g' good.options | saved
+sed -E '/define_A/s/(([^, ]+,){3}[^,]+),/\1\n/g' good.options | saved
+prints "method mine" ranks 2 "${solve[@]}" -ts_imexglm_method_file saved.txt -ts_view
+holds "$(figure "temporal error") == $error"
+sed 's/define_Ahat/define_A_hat/' good.options >saved.txt && refuses "line 8" "${analyse[@]}" saved.txt
+sed '/define_c /s/\./,/g' good.options >saved.txt && refuses "line" "${solve[@]}" -ts_imexglm_method_file saved.txt
+refuses "missing.txt" ranks 2 "${solve[@]}" -ts_imexglm_method_file missing.txt

@@ -14,7 +14,7 @@ done
 prints "order 5, stage order 5, 5 stages" "$BIN/burgers" "${small[@]}" -ts_imexglm_type dimsim5 -ts_view
 prints "Bhat  6.04485528330" "$BIN/burgers" "${small[@]}" -ts_imexglm_type dimsim5 -ts_view ::ascii_info_detail
 prints "-ts_imexglm_checkpoint_interval" "$BIN/burgers" "${small[@]}" -help
-prints "TSAdapt basic imexglm 0:super4 step   3 accepted" "$BIN/burgers" "${small[@]}" -ts_adapt_monitor
+prints "TSAdapt basic imexglm 0:super4 step   3 accepted" "$BIN/burgers" "${small[@]}" -ts_imexglm_type super4 -ts_adapt_monitor
 prints "TSIMEXGLMStart" "$BIN/burgers" "${small[@]}" -log_view
 prints "ZhangSanduBlaise2016" "$BIN/burgers" "${small[@]}" -citations
 if ! petsc_has HAVE_HDF5 || petsc_has USE_COMPLEX; then exit 0; fi

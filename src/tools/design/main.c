@@ -2,7 +2,7 @@ static const char help[] = "Searches for IMEX-DIMSIM pairs and writes the best a
                            "The method given by -ts_imexglm_type or -ts_imexglm_method_file sets the number of stages and all that is not free.\n\n";
 
 #include "design.h"
-#include "../tool.h"
+#include "tools/tool.h"
 
 typedef enum { EXPLICIT, IMPLICIT, BOTH } Unknowns;
 

@@ -9,6 +9,7 @@
 #define MAX_EXPOSURE  10.0 /* tolerances that those may cost together if the stiffness vanishes at once */
 #define MAX_HIDDEN    1e-9 /* without tolerances, the relative error that may pass for roundoff in a stiff row */
 #define BIAS 0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
+#define SMALLEST 1e-2 /* down to this part of its tolerance a component is solved to its own size, lest it lose its sign */
 #define HUGE_RATIO    1e30 /* keeps squares finite in any precision that matters */
 
 enum { SOLUTION, SAFE, UPDATE, FIRST, TOLERANCE, MASS, BEFORE, AFTER, LINEAR, FLOOR, INPUTS };
@@ -64,7 +65,9 @@ static inline PetscReal Tolerance(const Inputs *in, PetscInt i, PetscReal size)
 
 static inline PetscReal Allowed(const Inputs *in, PetscReal tolerance, PetscReal size)
 {
-  return in->solver->goal.share * (in->x[TOLERANCE] ? 1 : BIAS) * tolerance + (GLM_ROUNDOFF + 2 * in->solver->age.noise) * size;
+  const PetscReal part = in->x[TOLERANCE] ? PetscMin(tolerance, PetscMax(size, SMALLEST * tolerance)) : BIAS * tolerance;
+
+  return in->solver->goal.share * part + (GLM_ROUNDOFF + 2 * in->solver->age.noise) * size;
 }
 
 static inline PetscReal LeastStiffness(const Inputs *in, PetscInt i)
@@ -136,7 +139,7 @@ PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
     const PetscReal least = LeastStiffness(&in, i);
 
     sums[0] += Squared(PetscAbsScalar(in.x[UPDATE][i]), allowed);
-    sums[1] += Squared(PetscAbsScalar(in.x[BEFORE][i] - least * in.x[UPDATE][i]), least * (tolerance + allowed));
+    sums[1] += Squared(PetscAbsScalar(in.x[BEFORE][i] - least * in.x[UPDATE][i]), least * ((in.x[TOLERANCE] ? 1 : BIAS) * tolerance + allowed));
   }
   sums[2] = (PetscReal)in.n;
   PetscCall(Close(&in, 2, sums));

@@ -18,6 +18,7 @@ typedef struct {
   GLMSolver *solver;
   PetscBool  careful;
   PetscInt   k, stalls;    /* iterations so far */
+  PetscInt freshRun; /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
 } Attempt;
@@ -127,7 +128,7 @@ static PetscErrorCode Step(SNES snes, PetscBool careful)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Updates that stay as large with a true matrix are the function's own noise, if they are small. */
+/* Updates that stay as large from one true matrix to the next are the function's own noise, if they are small. */
 static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
 {
   GLMSolver *solver = attempt->solver;
@@ -135,7 +136,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
 
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
-  if (!attempt->fresh || attempt->k == 1 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
+  if (attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
   *noise = (PetscBool)(verdict->relative <= PETSC_SQRT_MACHINE_EPSILON);
   if (*noise) solver->age.noise = verdict->relative;
   if (*noise || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,6 +199,7 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   if (attempt->left < 0) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   snes->iter++;
+  attempt->freshRun = attempt->fresh ? attempt->freshRun + 1 : 0;
   if (++attempt->k == 1 && plain && attempt->left <= GLM_EXACT_SOLVE && !HasUserTest(snes)) PetscCall(GLMSolverTrust(solver, X, R, D, &trusted));
   if (trusted) {
     snes->reason = SNES_CONVERGED_SNORM_RELATIVE;

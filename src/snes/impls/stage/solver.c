@@ -177,3 +177,20 @@ PetscErrorCode GLMSolverIsBounded(const GLMSolver *solver, PetscBool *bounded)
   *bounded = (PetscBool)(solver->snes->xl || solver->snes->xu || solver->snes->ops->computevariablebounds);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Sets *differ, on this rank, if a component touches a bound in one of the two vectors and not in the other. */
+PetscErrorCode GLMSolverCompareContacts(const GLMSolver *solver, Vec A, Vec B, PetscMPIInt *differ)
+{
+  const Vec          vectors[4] = {A, B, solver->snes->xl, solver->snes->xu};
+  const PetscScalar *x[4];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!vectors[2] || !vectors[3]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(A, &n));
+  for (PetscInt k = 0; k < 4; k++) PetscCall(VecGetArrayRead(vectors[k], &x[k]));
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt k = 2; k < 4; k++) *differ |= (x[0][i] == x[k][i]) != (x[1][i] == x[k][i]);
+  for (PetscInt k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &x[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

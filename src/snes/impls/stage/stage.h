@@ -52,6 +52,7 @@ typedef struct {
 PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterations, PetscInt *linearIterations);
 PetscErrorCode GLMSolverReset(GLMSolver *solver);
 PetscErrorCode GLMSolverIsBounded(const GLMSolver *solver, PetscBool *bounded);
+PetscErrorCode GLMSolverCompareContacts(const GLMSolver *solver, Vec A, Vec B, PetscMPIInt *differ);
 
 /* newton.c */
 PetscErrorCode SNESCreate_StageNewton(SNES snes);

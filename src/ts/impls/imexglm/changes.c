@@ -123,6 +123,18 @@ static PetscErrorCode SolutionChanged(TS ts, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Touching or leaving a bound changes the equations within the step, and at fixed step no error estimate would notice. */
+static PetscErrorCode ContactsChanged(TS ts, PetscMPIInt *changed)
+{
+  const TS_IMEXGLM *glm     = GLMOf(ts);
+  const GLMHistory *history = &glm->run.history;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; glm->bounded && !glm->stepper.adaptive && i < GLM_MAX; i++)
+    if (history->Y[i]) PetscCall(GLMSolverCompareContacts(&glm->run.solver, history->values[0].u, history->Y[i], changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode GLMHasChanged(TS ts, PetscBool *changed)
 {
   const GLMRecord *record = &GLMOf(ts)->record;
@@ -135,6 +147,7 @@ PetscErrorCode GLMHasChanged(TS ts, PetscBool *changed)
   PetscCall(Observe(ts, &now));
   flagged = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction || now.icontext != record->icontext ||
             now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
+  PetscCall(ContactsChanged(ts, &flagged));
   /* A flag on one rank alone must not send the ranks different ways. */
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &flagged, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
   PetscCall(SolutionChanged(ts, changed));

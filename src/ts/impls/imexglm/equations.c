@@ -2,10 +2,11 @@
 #include "imexglmimpl.h"
 
 /* The share of its tolerance that a stage's solve may use. It returns multiplied by the stiff growth, in the estimate and the next guesses. */
+#define MANY_STEPS 30
 #define ADAPTIVE_SHARE 0.05
 #define START_SHARE    1e-3
 /* At fixed step, of the first guess's error. The start's later sweeps do not remove what its first leaves. */
-#define FIXED_SHARE       1e-3
+#define FIXED_SHARE       1e-2
 #define FIXED_START_SHARE GLM_EXACT_SOLVE
 
 /*
@@ -66,8 +67,9 @@ static PetscReal Share(const TS_IMEXGLM *glm)
   const GLMHistory *history = &glm->run.history;
   const PetscBool   start   = (PetscBool)(history->kind != GLM_STEP_STAGES);
 
-  if (glm->stepper.adaptive) return start ? START_SHARE : ADAPTIVE_SHARE / history->tab->stiffGrowth;
-  return start ? FIXED_START_SHARE : PetscMin(FIXED_SHARE, 10 * FIXED_SHARE / history->tab->stiffGrowth);
+  if (start) return glm->stepper.adaptive ? START_SHARE : FIXED_START_SHARE;
+  /* A named method's estimate is of the error of many steps together, and so many solves' errors must fit into it. */
+  return (glm->stepper.adaptive ? ADAPTIVE_SHARE : FIXED_SHARE) / PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
 }
 
 /* Makes the stage's equation the SNES's. *b is shift Z.r, or NULL. */

@@ -67,6 +67,7 @@ PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[])
   snapshot.run      = &glm->run;
   snapshot.solution = ts->vec_sol;
   Exchange(ts, &snapshot, PETSC_FALSE);
+  if (GLMEventIsStepping(ts)) snapshot.step = GLMEventKeptStep(ts); /* the resumed run looks for the event anew */
   PetscCall(PetscLogEventBegin(GLM_Checkpoint, ts, 0, 0, 0));
   PetscCall(GLMSnapshotWrite(file, ts->dm, &snapshot));
   PetscCall(PetscLogEventEnd(GLM_Checkpoint, ts, 0, 0, 0));

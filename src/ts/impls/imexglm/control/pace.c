@@ -38,10 +38,9 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   control->now    = plan->state;
   pace->error     = PetscMax(report->error, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
-  /* A multistep method does not amplify what is left of a layer; but no method can build on a step beyond the tolerance. */
+  /* A multistep method does not amplify what is left of a layer. */
   if (report->layer && control->before.pace.layers < MAX_LAYER_STARTS && !(adaptive && pace->next)) pace->layers = control->before.pace.layers + 1;
-  if (plan->restart && report->error > 1) pace->layers = PetscMax(pace->layers, 1);
-  choice->life += adaptive ? report->cost : 1;
+  choice->life += adaptive ? report->cost : !pace->layers;
   if (pace->member == GLM_RUNGE_KUTTA && choice->brief && !GLMChoiceWantsOneStep(choice, adaptive)) {
     choice->brief = 0;
     pace->next    = adaptive ? control->members[0].p : 0;
@@ -119,6 +118,7 @@ static PetscReal MultistepRatio(GLMControl *control, const GLMReport *report, co
   const PetscReal most     = PetscMin(limits->maxRatio, PetscPowReal(STRETCH, 1 / (PetscReal)control->members[member].p));
   PetscReal       ratio    = PetscMin(best, most);
 
+  if (pace->error > 1 && limits->shortest >= pace->h) return 1; /* the user's least step: no order does better */
   if (pace->error > GLM_ALARM && !(dear && pace->hold && pace->error < 1)) {
     /* A rough mode at a high order is that order's instability. Where matrices are dear, one bold cut beats several small ones. */
     if (report->roughness >= GLM_ROUGH && pace->member > 3) member = pace->member - 1;

@@ -1,0 +1,177 @@
+/* Programs that keep disturbing the stepper cost at most 1.4 times ARKIMEX 4's iterations at its error. */
+#include "system.h"
+
+#define POINTS 60
+
+FORMULA(Diffusion)
+{
+  for (int i = 0; i < POINTS; i++) out[i] = udot[i] - s->p[0] * (u[i ? i - 1 : 1] - 2 * u[i] + u[i < POINTS - 1 ? i + 1 : i - 1]) * POINTS * POINTS;
+}
+
+FORMULA(Growth)
+{
+  for (int i = 0; i < POINTS; i++) out[i] = 10 * u[i] * (1 - u[i]);
+}
+
+FORMULA(Steepening)
+{
+  for (int i = 0; i < POINTS; i++) out[i] = i && i < POINTS - 1 ? -(u[i + 1] * u[i + 1] - u[i - 1] * u[i - 1]) * POINTS / 4 : 0;
+}
+
+FORMULA(Exchange)
+{
+  out[0] = udot[0] + 30 * u[0] - 10 * u[1];
+  out[1] = udot[1] - 30 * u[0] + 10 * u[1];
+}
+
+FORMULA(Elimination)
+{
+  out[0] = -u[0] / (1 + u[0]);
+  out[1] = 0;
+}
+
+FORMULA(Oscillator)
+{
+  out[0] = udot[0] + sin(t) + 0.4 * (u[0] - cos(t)) + 1000 * (u[1] - sin(t));
+  out[1] = udot[1] - cos(t) + 0.4 * (u[1] - sin(t)) - 1000 * (u[0] - cos(t));
+}
+
+static System Front(double width, Formula *G)
+{
+  System s = {.n = POINTS, .F = Diffusion, .G = G, .p = {0.01}, .end = 1};
+
+  for (int i = 0; i < POINTS; i++) s.initial[i] = fmax(0, 1 - pow(i / (width * POINTS), 2));
+  return s;
+}
+
+/* The hook clips at a small positive value, so that it acts at every step whatever the method's undershoot. */
+static PetscErrorCode Clip(TS ts)
+{
+  Vec    U;
+  Number u[POINTS];
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetSolution(ts, &U));
+  PetscCall(Gather(U, u));
+  for (int i = 0; i < POINTS; i++) u[i] = creal(u[i]) < 1e-14 ? 0 : u[i];
+  PetscCall(Scatter(u, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Courant(TS ts)
+{
+  Vec       U;
+  PetscReal speed, t;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetSolution(ts, &U));
+  PetscCall(VecNorm(U, NORM_INFINITY, &speed));
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSSetTimeStep(ts, PetscMin(0.5 / POINTS / speed, 1 - t)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum { SPLITTING, CLIPPING, DOSES, OSCILLATOR, PAIRS, COURANT } Program;
+
+static PetscErrorCode Run(Program program, const char options[], Outcome *o)
+{
+  const int pieces = program == SPLITTING || program == DOSES || program == PAIRS ? 50 : 1;
+  System    s      = Front(0.2, program == COURANT ? Steepening : Growth);
+
+  PetscFunctionBeginUser;
+  if (program == DOSES) s = (System){.n = 2, .F = Exchange, .G = Elimination, .initial = {1}, .end = 50};
+  if (program == OSCILLATOR) s = (System){.n = 2, .F = Oscillator, .initial = {1 + 1e-3}, .end = 20};
+  *o = (Outcome){0};
+  PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 %s", options)));
+  if (program == CLIPPING) PetscCall(TSSetPostStep(s.ts, Clip));
+  if (program == COURANT) PetscCall(TSSetPreStep(s.ts, Courant));
+  for (int k = 1; k <= pieces; k++) {
+    if (program == PAIRS) PetscCall(SystemSolveTo(&s, s.end * (k - 1e-3) / pieces, o));
+    PetscCall(SystemSolveTo(&s, s.end * k / pieces, o));
+    if (program == SPLITTING) PetscCall(VecScale(s.u, 0.99));
+    if (program == DOSES) PetscCall(VecSetValue(s.u, 0, 1, ADD_VALUES));
+  }
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Error(const Outcome *o, const Outcome *reference)
+{
+  double error = 0;
+
+  for (int i = 0; i < POINTS; i++) error = fmax(error, fabs(o->u[i] - reference->u[i]));
+  return error;
+}
+
+#define PEER ARKIMEX "-snes_type ksponly " /* g is linear, so it makes one iteration a stage */
+
+static PetscErrorCode Compare(Program program, double tolerance)
+{
+  Outcome reference, peer, ours;
+
+  PetscFunctionBeginUser;
+  PetscCall(Run(program, PEER "-ts_atol 1e-11 -ts_rtol 1e-11", &reference));
+  PetscCall(Run(program, Text(PEER "-ts_atol %g -ts_rtol %g", tolerance, tolerance), &peer));
+  for (int k = 0; k < 28; k++) {
+    PetscCall(Run(program, Text("-ts_atol %g -ts_rtol %g", 8 * tolerance * pow(2, -0.5 * k), 8 * tolerance * pow(2, -0.5 * k)), &ours));
+    if (Error(&ours, &reference) <= Error(&peer, &reference)) break;
+  }
+  /* The last run overshot; its cost is taken back to the peer's error at fifth order, which favours the peer. */
+  ours.iterations = (PetscInt)((double)ours.iterations * pow(Error(&ours, &reference) / Error(&peer, &reference), 0.2));
+  PetscCall(PetscInfo(NULL, "Program %d: %d iterations against %d\n", (int)program, (int)ours.iterations, (int)peer.iterations));
+  CHECK(Error(&ours, &reference) <= Error(&peer, &reference) && 5 * ours.iterations <= 7 * peer.iterations,
+        "program %d at %g: %d iterations for an error of %.1e, against %d for %.1e", (int)program, tolerance, (int)ours.iterations, Error(&ours, &reference),
+        (int)peer.iterations, Error(&peer, &reference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StepFromCourantNumber(void)
+{
+  Outcome peer, ours;
+
+  PetscFunctionBeginUser;
+  PetscCall(Run(COURANT, PEER "-ts_adapt_type none", &peer));
+  PetscCall(Run(COURANT, "-ts_adapt_type none", &ours));
+  CHECK(Error(&ours, &peer) < 1e-3 && 5 * ours.iterations <= 7 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart", (int)ours.iterations,
+        (int)peer.iterations, Error(&ours, &peer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Robertson)
+{
+  out[0] = udot[0] + 0.04 * u[0] - 1e4 * u[1] * u[2];
+  out[1] = udot[1] - 0.04 * u[0] + 1e4 * u[1] * u[2] + 3e7 * u[1] * u[1];
+  out[2] = udot[2] - 3e7 * u[1] * u[1];
+}
+
+/* The value is from the Bari test set for initial value problems. A solution that goes negative ends near -4e7. */
+static PetscErrorCode StaysPositive(void)
+{
+  PetscFunctionBeginUser;
+  for (int decade = 2; decade <= 7; decade++) {
+    for (int first = 2; first <= 6; first += 2) {
+      System  s = {.n = 3, .F = Robertson, .initial = {1}, .end = 1e11};
+      Outcome o;
+
+      PetscCall(SystemRun(&s, Text("-ts_atol 1e-%d -ts_rtol 1e-%d -ts_dt 1e-%d", decade, decade, first), &o));
+      CHECK_NEAR(Text("Robertson at 1e-%d from 1e-%d", decade, first), o.u[0], 2.0833e-8, fmin(pow(10, -decade), 1e-5));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscFunctionBeginUser;
+  for (int program = SPLITTING; program < COURANT; program++) PetscCall(Compare((Program)program, program == OSCILLATOR ? 1e-3 : 1e-6));
+  PetscCall(StepFromCourantNumber());
+  PetscCall(StaysPositive());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    output_file: output/empty.out
+
+TEST*/

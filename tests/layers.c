@@ -1,0 +1,124 @@
+/* The lower layers without a TS: tableaux, the history's formulas on polynomials, and the step rule driven with plain numbers. */
+#include "check.h"
+#include "control/control.h"
+#include "history/history.h"
+
+static PetscErrorCode Tableaux(void)
+{
+  const PetscReal leading[] = {1, 2.0 / 3, 6.0 / 11, 12.0 / 25, 60.0 / 137, 60.0 / 147};
+  GLMTableau      tab;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) {
+    GLMTableauSetBDF(&tab, k);
+    CHECK(PetscAbsReal(tab.A[GLM_IMPLICIT][0][0] - leading[k - 1]) < 1e-15, "BDF%d has the diagonal %g", (int)k, (double)tab.A[GLM_IMPLICIT][0][0]);
+  }
+  GLMTableauSetRungeKutta(&tab);
+  for (PetscInt i = 0; i < tab.s * GLM_PARTS; i++) {
+    PetscReal sum = 0;
+
+    for (PetscInt j = 0; j < tab.s; j++) sum += tab.A[i % GLM_PARTS][i / GLM_PARTS][j];
+    CHECK(PetscAbsReal(sum - tab.c[i / GLM_PARTS]) < 1e-14, "a row of the one-step pair sums to %g", (double)sum);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Past values of t^3 at uneven times give its value and its slope anywhere. */
+static PetscErrorCode History(void)
+{
+  const PetscReal times[] = {0, -0.3, -0.4, -1.1};
+  GLMPool         pool    = {0};
+  GLMHistory      history = {.pool = &pool, .nvalues = 4};
+  Vec             result  = NULL;
+  PetscReal       value;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, 1, &pool.like));
+  for (PetscInt i = 0; i < 4; i++) {
+    history.values[i].t = times[i];
+    PetscCall(GLMPoolGet(&pool, &history.values[i].u));
+    PetscCall(VecSet(history.values[i].u, PetscPowRealInt(times[i], 3)));
+  }
+  for (PetscInt derivative = 0; derivative < 2; derivative++) {
+    GLMSum sum = {0};
+
+    GLMAddPast(&history, 4, 0.5, 1, derivative, 1, &sum);
+    PetscCall(GLMSumStore(&pool, &sum, &result));
+    PetscCall(VecMax(result, NULL, &value));
+    CHECK(PetscAbsReal(value - (derivative ? 0.75 : 0.125)) < 1e-13, "derivative %d of the past is %g", (int)derivative, (double)value);
+  }
+  PetscCall(VecDestroy(&pool.like));
+  PetscCall(GLMPoolDestroy(&pool));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A model problem: a method of order p errs by (h/scale)^(p+1), unless IMEX-BDF steps past `limit`, where a rough mode doubles. */
+typedef struct {
+  PetscReal scale, limit, frequency, price;
+  PetscReal h;
+  PetscInt  member, changes, rejections;
+} Model;
+
+static PetscErrorCode Drive(Model *model)
+{
+  static GLMControl control;
+  GLMTableau        tab;
+  PetscBool         found;
+  PetscReal         h = 1e-4, mode = 0;
+  PetscInt          rejections = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; !i || strcmp(tab.name, "super4") != 0; i++) PetscCall(GLMBuiltinGet(i, &tab, &found));
+  PetscCall(GLMTableauVerify(PETSC_COMM_SELF, &tab));
+  GLMControlSetUp(&control, &tab, PETSC_TRUE);
+  GLMControlLose(&control, PETSC_TRUE, PETSC_FALSE);
+  for (PetscInt step = 0; step < 1000; step++) {
+    const GLMSituation situation = {.h = h, .price = model->price, .rejections = rejections, .order = step ? GLM_MAX_BDF : 0, .adaptive = PETSC_TRUE};
+    GLMReport          report    = {.price = model->price, .frequency = model->frequency};
+    GLMLimits          limits    = {.safety = 0.9, .maxRatio = 10, .longest = 1e9, .horizon = 1e9};
+    GLMPlan            plan;
+
+    PetscCall(GLMControlPlan(&control, &situation, &plan));
+    mode = plan.member && model->limit > 0 && h > model->limit ? PetscMax(1.5 * mode, 1e-3) : mode / 2;
+    for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) report.errors[k] = PetscPowRealInt(h / model->scale, k + 1) + mode;
+    report.error     = plan.member ? report.errors[plan.member] : PetscPowRealInt(h / model->scale, 4);
+    report.roughness = mode > 0.1 ? 2 : 0.1;
+    report.cost      = (PetscReal)GLMControlSolves(&control, &plan);
+    limits.proposed  = PetscClipInterval(0.9 * PetscPowReal(report.error, -1 / (PetscReal)GLMControlErrorOrder(&control, &plan)), 0.1, 10);
+    if (report.error > 1) {
+      h = GLMControlRejected(&control, &plan, &report, &limits, rejections++);
+      model->rejections++;
+      continue;
+    }
+    rejections = 0;
+    model->changes += step > 100 && plan.h != model->h;
+    model->h      = plan.h;
+    model->member = plan.member;
+    GLMControlCommit(&control, &plan, &report, PETSC_TRUE);
+    PetscCall(GLMControlAccepted(&control, &plan, &report, &limits, &h));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  Model smooth = {.scale = 1, .price = 30}, limited = {.scale = 1, .limit = 0.3}, waves = {.scale = 1, .frequency = 1e3};
+
+  PetscFunctionBeginUser;
+  PetscCall(Tableaux());
+  PetscCall(History());
+  PetscCall(Drive(&smooth));
+  CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes", (int)smooth.member, (double)smooth.h, (int)smooth.changes);
+  PetscCall(Drive(&limited));
+  CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h, (int)limited.rejections);
+  PetscCall(Drive(&waves));
+  CHECK(waves.member == 0 && waves.h > 0.5, "stiff waves: member %d, step %g", (int)waves.member, (double)waves.h);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    output_file: output/empty.out
+
+TEST*/

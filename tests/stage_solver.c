@@ -1,0 +1,159 @@
+/* The stage solver judges each component by its own size, and leaves the user's choices alone. */
+#include "system.h"
+
+FORMULA(Fading)
+{
+  const double rate = pow(10, 4 - 6 * tanh(10 * (t - 1)));
+
+  out[0] = udot[0] - 1e5 * cos(t) + (u[0] - 1e5 * (2 + sin(t)));
+  out[1] = udot[1] - 1e-4 * cos(t) + rate * (u[1] - 1e-4 * (2 + sin(t)));
+}
+
+/* A matrix from the stiff phase makes the small component's updates vanish. */
+static PetscErrorCode SmallBesideLarge(void)
+{
+  System  s = {.n = 2, .F = Fading, .initial = {2e5, 2e-4}, .end = 4};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, ""));
+  PetscCall(SystemSetScales(&s, (Number[]){0.1, 1e-10}, 1e-6));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK_NEAR("fading stiffness", o.u[1] / 1e-4, 2 + sin(4), 3e-5);
+  PetscCall(SystemRun(&s, AT_STEP "0.01", &o));
+  CHECK_NEAR("fading stiffness at fixed step", o.u[1] / 1e-4, 2 + sin(4), 1e-6);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Decay)
+{
+  out[0] = -u[0];
+  out[1] = 0;
+}
+
+FORMULA(Follower)
+{
+  out[0] = udot[0];
+  out[1] = udot[1] - 1e3 * (u[0] * u[0] / s->initial[0] - u[1]) + 2 * u[1];
+}
+
+static PetscErrorCode AnyUnits(void)
+{
+  PetscFunctionBeginUser;
+  for (int decade = -24; decade <= 24; decade += 24) {
+    const double scale = pow(10, decade);
+    System       s     = {.n = 2, .F = Follower, .G = Decay, .initial = {scale, scale}, .end = 30};
+    Outcome      o;
+
+    PetscCall(SystemRun(&s, AT_STEP "0.02 -ts_atol 0", &o));
+    CHECK_NEAR("first of any size", o.u[0] / scale / exp(-30), 1, 1e-6);
+    CHECK_NEAR("second of any size", o.u[1] / scale / exp(-60), 1, 1e-5);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define SIDE 16
+
+static Number Transport(const System *s, double t, const Number u[], int k)
+{
+  const int    i = k % SIDE, j = k / SIDE;
+  const Number east = u[j * SIDE + (i + 1) % SIDE], west = u[j * SIDE + (i + SIDE - 1) % SIDE];
+  const Number laplacian = (east + west + u[(k + SIDE) % s->n] + u[(k + s->n - SIDE) % s->n] - 4 * u[k]) * SIDE * SIDE;
+
+  return -s->p[0] * (east - west) * SIDE / 2 + 0.05 * (1 + 0.9 * sin(3 * t)) * laplacian - u[k] * u[k] * u[k];
+}
+
+static double Pattern(int k)
+{
+  const int i = k % SIDE, j = k / SIDE;
+
+  return 1 + 0.5 * sin(2 * PETSC_PI * i / SIDE) * cos(2 * PETSC_PI * j / SIDE);
+}
+
+/* The source makes cos(t) times the pattern the exact solution. */
+FORMULA(Advection)
+{
+  static Number exact[SIDE * SIDE], source[SIDE * SIDE];
+  static double time = -1, speed;
+
+  if (t != time || speed != creal(s->p[0])) {
+    for (int k = 0; k < s->n; k++) exact[k] = cos(t) * Pattern(k);
+    for (int k = 0; k < s->n; k++) source[k] = -sin(t) * Pattern(k) - Transport(s, t, exact, k);
+  }
+  time  = t;
+  speed = creal(s->p[0]);
+  for (int k = 0; k < s->n; k++) out[k] = udot[k] - Transport(s, t, u, k) - source[k];
+}
+
+static PetscErrorCode ChosenSolver(double speed, double step, const char options[], PetscInt mostIterations)
+{
+  System  s = {.n = SIDE * SIDE, .F = Advection, .p = {speed}, .end = 50 * step};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < s.n; k++) s.initial[k] = Pattern(k);
+  PetscCall(SystemOpen(&s, Text(AT_STEP "%g %s", step, options)));
+  if (strstr(options, "vinewton")) {
+    Vec bounds[2];
+
+    for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(s.u, &bounds[k]));
+    for (int k = 0; k < 2; k++) PetscCall(VecSet(bounds[k], k ? 10 : -10));
+    PetscCall(TSVISetVariableBounds(s.ts, bounds[0], bounds[1]));
+    for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&bounds[k]));
+  }
+  PetscCall(SystemFinish(&s, &o));
+  for (int k = 0; k < s.n; k++) CHECK_NEAR(options, o.u[k], cos(s.end) * Pattern(k), 1e-6);
+  CHECK(o.iterations <= mostIterations, "%s: %d iterations", options, (int)o.iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SettingsAreKept(KSPType chosen)
+{
+  System    s = {.n = 2, .F = Follower, .G = Decay, .initial = {1, 1}, .end = 1};
+  Outcome   o = {0};
+  SNES      snes;
+  KSP       ksp;
+  PetscInt  restart = 200;
+  PetscReal rtol;
+  PetscBool same;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-3"));
+  PetscCall(TSGetSNES(s.ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPSetType(ksp, chosen));
+  PetscCall(KSPGMRESSetRestart(ksp, 200));
+  PetscCall(KSPSetTolerances(ksp, 1e-5, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(TSSetMaxSNESFailures(s.ts, 1));
+  PetscCall(TSSetMaxStepRejections(s.ts, 10));
+  PetscCall(SystemSolveTo(&s, 1, &o));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, chosen, &same));
+  if (!strcmp(chosen, KSPGMRES)) PetscCall(KSPGMRESGetRestart(ksp, &restart));
+  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
+  CHECK(same && restart == 200 && rtol == 1e-5 && s.ts->max_snes_failures == 1 && s.ts->max_reject == 10, "a setting beside %s was overwritten", chosen);
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes, "stagenewton", &same));
+  CHECK(same, "the default SNES type is not the stage solver");
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SmallBesideLarge());
+  PetscCall(AnyUnits());
+  PetscCall(ChosenSolver(10, 0.02, "-pc_type cholesky", 1200));
+  PetscCall(ChosenSolver(1, 0.02, "-snes_type ngmres -npc_snes_type newtonls", 1200));
+  PetscCall(ChosenSolver(1, 0.002, "-snes_type vinewtonrsls", 600));
+  PetscCall(ChosenSolver(1, 0.02, "-snes_mf_operator", 1200));
+  PetscCall(SettingsAreKept(KSPGMRES));
+  PetscCall(SettingsAreKept(KSPPREONLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    output_file: output/empty.out
+
+TEST*/
