@@ -129,6 +129,27 @@ static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A component below its tolerance is extrapolated poorly, and a guess on the other side of zero may lead to another root. */
+static PetscErrorCode KeepSigns(const GLMSolverGoal *goal, Vec X)
+{
+  const PetscScalar *safe, *tolerance;
+  PetscScalar       *x;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!goal->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArrayRead(goal->safe, &safe));
+  PetscCall(VecGetArrayRead(goal->tolerance, &tolerance));
+  PetscCall(VecGetArray(X, &x));
+  for (PetscInt i = 0; i < n; i++)
+    if (PetscRealPart(x[i] * PetscConj(safe[i])) < 0 && PetscAbsScalar(safe[i]) < PetscRealPart(tolerance[i])) x[i] = safe[i];
+  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(VecRestoreArrayRead(goal->tolerance, &tolerance));
+  PetscCall(VecRestoreArrayRead(goal->safe, &safe));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Solves R(X) = b, or 0 for NULL, to solver->goal from the guess in X, and adds to the counts. The outcome is the SNES's reason. */
 PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterations, PetscInt *linearIterations)
 {
@@ -138,6 +159,7 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
   PetscErrorCode error;
 
   PetscFunctionBegin;
+  PetscCall(KeepSigns(&solver->goal, X));
   PetscCall(AnchorNullSpace(solver, X));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESSTAGENEWTON, &ours));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESKSPONLY, &linear));

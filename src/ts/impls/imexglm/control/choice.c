@@ -151,6 +151,8 @@ void GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimi
   if (choice->spent > PROBATION * window) choice->rivalRate = 0;
   if (rate < (choice->spent < 2 * window ? 0.7 : 1) * choice->rivalRate) GoBack(control, pace->member, next);
   else if (rate > AHEAD * before && control->members[pace->next].family == GLM_MULTISTEP) choice->troubles = 0; /* any challenger would seem to win */
+  else if (pace->next == 0 && choice->spent > 2 * window && rate > AHEAD * before && report->frequency * *next <= RESOLVED)
+    Switch(control, control->members[0].p, *next / 2, next, "the steps keep growing, so stability is not what limits them");
   else if (choice->spent >= (usual ? 10 : 1) * PetscMax(choice->patience, PATIENCE * window) && limits->horizon > 4 * window * rate) {
     const PetscInt challenger = Challenger(control, identity, report->frequency * AHEAD * *next / Solves(pace->next));
 
