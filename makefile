@@ -2,7 +2,7 @@
 # make run        installs missing Debian packages, then compares imexglm with arkimex on Burgers' equation
 # make test       likewise, then runs every test; TESTS='tests-order%' runs some
 # make lint, make bench [QUICK=1], make figures, make install PREFIX=... [DESTDIR=...], make dist, make clean
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O2 -g
@@ -19,8 +19,9 @@ run test lint bench figures:
 
 dist:
 	@mkdir -p $(BUILD)
-	tar --transform 's,^,petscimexglm-$(VERSION)/,S' --owner=0 --group=0 --exclude=__pycache__ -czf $(BUILD)/petscimexglm-$(VERSION).tar.gz \
-	  LICENSE README.md makefile petscimexglm.pc.in setup.cfg .clang-format .clang-tidy .gitignore .ci bench docs include problems scripts src tests tutorials
+	tar --transform 's,^,petscimexglm-$(VERSION)/,S' --owner=0 --group=0 --exclude=__pycache__ --exclude='*.egg-info' -czf $(BUILD)/petscimexglm-$(VERSION).tar.gz \
+	  LICENSE README.md makefile petscimexglm.pc.in setup.cfg .clang-format .clang-tidy .gitignore .ci \
+	  pyproject.toml setup.py MANIFEST.in bench docs include problems python scripts src tests tutorials
 
 clean:
 	rm -rf $(BUILD)
@@ -56,7 +57,17 @@ LAYERS   := $(BUILD)/obj/liblayers.a
 ANALYSIS := $(call objects,$(addprefix $(LIBDIR)/method/,dense.c tableau.c methods.c stability.c polynomial.c region.c rescale.c))
 PROGRAMS := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c)) $(BUILD)/bin/imexglm-stability $(if $(NLOPT),$(BUILD)/bin/imexglm-design)
 
-all: $(LIBRARY) $(PROGRAMS)
+# The Fortran module is an archive of its own, so that C programs need no Fortran runtime.
+ifeq ($(origin FC),default)
+  FC := $(call petsc,FC)
+endif
+MODULES  := $(wildcard $(PETSC_DIR)/$(PETSC_ARCH)/include/petscts.mod $(PETSC_DIR)/include/petscts.mod)
+FORTRAN  := $(if $(and $(MODULES),$(FC),$(shell $(FC) --version 2>/dev/null)),$(BUILD)/lib/libpetscimexglmf.a)
+FINCLUDE := $(call petsc,PETSC_FC_INCLUDES)
+FOPTIONS := $(filter -ffree-line-length%,$(call petsc,FC_FLAGS))
+
+all: $(LIBRARY) $(PROGRAMS) $(FORTRAN) $(if $(FORTRAN),$(BUILD)/bin/relaxation)
+	@$(if $(FORTRAN),:,echo "The Fortran module was skipped: this PETSc has no Fortran bindings, or its compiler is missing")
 	@$(if $(NLOPT),:,echo "imexglm-design was skipped: it needs NLopt (Debian: libnlopt-dev)")
 
 library: $(LIBRARY)
@@ -72,6 +83,17 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/flags
 $(LIBRARY): $(call objects,$(LIBDIR)/*.c $(LIBDIR)/*/*.c src/snes/impls/*/*.c)
 	@mkdir -p $(@D) $(BUILD)/bin
 	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -o $@ $^ $(PETSC)
+
+# Compilers differ in how to say where modules go, but all put them in the current folder.
+$(BUILD)/lib/libpetscimexglmf.a: src/fortran/petscimexglm.F90 $(BUILD)/flags
+	@mkdir -p $(@D) $(BUILD)/fortran
+	@echo "FC $<"
+	@cd $(BUILD)/fortran && $(FC) -fPIC $(FOPTIONS) $(FINCLUDE) $(FFLAGS) -c $(abspath $<)
+	@$(AR) rcs $@ $(BUILD)/fortran/petscimexglm.o
+
+$(BUILD)/bin/relaxation: tutorials/relaxation.F90 $(FORTRAN) $(LIBRARY)
+	@cd $(BUILD)/fortran && $(FC) $(FOPTIONS) $(FINCLUDE) $(FFLAGS) $(LDFLAGS) $(abspath $< $(FORTRAN)) -o ../bin/$(@F) -L../lib \
+	  -Wl,-rpath,'$$ORIGIN/../lib' -lpetscimexglm $(PETSC)
 
 # The library hides its lower layers, so their tests link them directly.
 $(LAYERS): $(call objects,$(addprefix $(LIBDIR)/,method/*.c history/*.c control/*.c))
@@ -99,10 +121,12 @@ install: all
 	install -m 755 $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib"
 	install -m 755 $(PROGRAMS) "$(DESTDIR)$(PREFIX)/bin"
 	install -m 644 include/petscimexglm.h "$(DESTDIR)$(PREFIX)/include"
+	$(if $(FORTRAN),install -m 644 $(FORTRAN) "$(DESTDIR)$(PREFIX)/lib" && install -m 644 $(BUILD)/fortran/petscimexglm.mod "$(DESTDIR)$(PREFIX)/include")
 	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@CFLAGS@|$(call petsc,PETSC_CC_INCLUDES)|' -e 's|@LIBS@|$(PETSC)|' \
+	  -e 's|@FORTRAN@|$(if $(FORTRAN),-lpetscimexglmf)|' \
 	  petscimexglm.pc.in > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/petscimexglm.pc"
 
-export PETSC_DIR PETSC_ARCH MPIEXEC CC BUILD
+export PETSC_DIR PETSC_ARCH MPIEXEC CC FC BUILD
 
 run-built: $(BUILD)/bin/burgers
 	@scripts/compare
@@ -111,7 +135,7 @@ test-built: all $(PROBLEMS) $(LAYERS)
 	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
 
 lint-built:
-	@INCLUDES='$(INCLUDES)' scripts/lint
+	@INCLUDES='$(INCLUDES)' FINCLUDE='$(if $(FORTRAN),$(FINCLUDE))' scripts/lint
 
 bench-built: all $(BUILD)/bench/benchmark
 	@bench/run $(if $(QUICK),--quick) $(PARTS)

@@ -37,6 +37,8 @@ PetscErrorCode PartDirect(const Bench *bench);
 PetscErrorCode PartMultigrid(const Bench *bench);
 PetscErrorCode PartAdaptive(const Bench *bench);
 PetscErrorCode PartField(const Bench *bench);
+PetscErrorCode PartFlow(const Bench *bench);
+PetscErrorCode PartGradient(const Bench *bench);
 PetscErrorCode PartCost(const Bench *bench);
 PetscErrorCode PartBubble(const Bench *bench);
 PetscErrorCode PartSpectrum(const Bench *bench);

@@ -118,9 +118,9 @@ PetscErrorCode PartDirect(const Bench *bench)
 }
 
 static const Contender multigrid[2][3] = {
-    {{"super5 as it comes", GLM "super5", PETSC_FALSE},
+    {{"super5, ksp_rtol 1e-3", GLM "super5 -ksp_rtol 1e-3", PETSC_FALSE},
      {"super4 as it comes", GLM "super4", PETSC_FALSE},
-     {"bdf5 as it comes", GLM "bdf5", PETSC_FALSE}},
+     {"bdf5, ksp_rtol 1e-3", GLM "bdf5 -ksp_rtol 1e-3", PETSC_FALSE}},
     {{"ARKIMEX 4 lagged, guess", ARKIMEX "4" GUESS FACTORISE_ONCE, PETSC_FALSE},
      {"ARKIMEX 5 lagged, guess", ARKIMEX "5" GUESS FACTORISE_ONCE, PETSC_FALSE},
      {"ARKIMEX 5 lagged, guess, ksp_rtol 1e-3", ARKIMEX "5" GUESS FACTORISE_ONCE "-ksp_rtol 1e-3", PETSC_FALSE}}};

@@ -81,6 +81,7 @@ PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result)
   PetscCall(VecDuplicate(u, &scale));
   PetscCall(VecWAXPY(error, -1, reference, u));
   PetscCall(VecNorm(error, NORM_2, &result->error));
+  if (problem->measure && !PetscIsInfOrNanReal(result->error)) PetscCall(problem->measure(problem, u, &result->error));
   PetscCall(VecCopy(reference, scale));
   PetscCall(VecAbs(scale));
   PetscCall(VecShift(scale, 1));

@@ -1,10 +1,11 @@
 """TSIMEXGLM from petsc4py: u' = cos t + LAMBDA (u - sin t), whose solution is sin t.
 
-    python3 prothero_robinson.py -dll_append PATH/libpetscimexglm.so [-ts_rtol 1e-8 -ts_atol 1e-8 ...]
+    python3 prothero_robinson.py [-ts_rtol 1e-8 -ts_atol 1e-8 ...]
 """
 import math
 import sys
 
+import imexglm  # noqa: F401 (it registers the type)
 import petsc4py
 
 petsc4py.init(sys.argv)

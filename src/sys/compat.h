@@ -37,6 +37,12 @@
   #define GLMSetResize(ts, rollback, setup, transfer, context) TSSetResize(ts, rollback, setup, transfer, context)
 #endif
 
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define GLMSNESCheckJacobian(snes) SNESCheckJacobianDomainerror(snes)
+#else
+  #define GLMSNESCheckJacobian(snes) SNESCheckJacobianDomainError(snes)
+#endif
+
 /* A SNES type gives a tolerance a default of its own, unless the user has set one. */
 #if PETSC_VERSION_LT(3, 22, 0)
   #define GLMSNESSetDefault(snes, name, from, to) ((snes)->name = !(snes)->tolerancesset && (snes)->name == (PetscReal)(from) ? (to) : (snes)->name)

@@ -37,6 +37,18 @@ read -ra flags <<<"$(PKG_CONFIG_PATH=prefix/lib/pkgconfig pkg-config --cflags --
 "$CC" linked.c -o linked "${flags[@]}"
 prints "method wave4" ./linked
 
+# The newcomer's file needs that one line, and converges in space to the exact solution.
+"$CC" "$ROOT/tutorials/reaction_diffusion.c" -o copied "${flags[@]}"
+prints "error" ./copied
+coarse=$(figure error)
+prints "error" ranks 3 ./copied -da_refine 1
+holds "$coarse < 1e-3 && abs($coarse / $(figure error) - 4) < 0.3 && $(wc -l <"$ROOT/tutorials/reaction_diffusion.c") <= 170"
+
+if [ -f prefix/include/petscimexglm.mod ]; then
+  "$FC" -ffree-line-length-none "$ROOT/tutorials/relaxation.F90" -o relaxation "${flags[@]}"
+  prints "super4 reached t = 10" ./relaxation
+fi
+
 # Only the header's functions, and the hook for -dll_append, are exported.
 diff <(nm -D --defined-only prefix/lib/libpetscimexglm.so | awk '$2 == "T" && $3 !~ /^_|^PetscDLL/ { print $3 }' | sort) \
   <(grep -oE 'PetscErrorCode TSIMEXGLM\w+' prefix/include/petscimexglm.h | cut -d' ' -f2 | sort)

@@ -27,6 +27,21 @@ build tutorials/ex45 && agrees 1e-6 "beuler -ts_adapt_type none" -dm_plex_simple
   -ts_max_time 0.5 -pc_type lu
 build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"
 
+# gradient TOLERANCE "BUILT-IN TYPE AND ITS OPTIONS" FIRST_LINE COMMON_OPTIONS...: in all the numbers printed from that line on.
+gradient() {
+  local builtin
+  read -ra builtin <<<"$2"
+  ./example "${@:4}" -ts_type "${builtin[@]}" >theirs
+  PETSC_OPTIONS="-dll_append $LIBRARY" ./example "${@:4}" -ts_type imexglm -ts_rtol 1e-10 -ts_atol 1e-10 >ours
+  for file in theirs ours; do sed -n "/$3/,\$p" $file | grep -v -e steps -e "MPI process" | grep -oE -- '-?[0-9]+\.[0-9]*(e[-+]?[0-9]+)?' >$file.numbers; done
+  holds "$(paste {theirs,ours}.numbers | awk '{ if (($1 - $2) ^ 2 > d) d = ($1 - $2) ^ 2; if ($1 ^ 2 > s) s = $1 ^ 2 } END { print s ? sqrt(d / s) : 1 }') < $1"
+}
+
+fine="-ts_adapt_type none -ts_dt 1e-4 -ts_max_steps 100000 -ts_trajectory_type memory -ts_trajectory_solution_only 0"
+build tutorials/ex20adj && gradient 1e-5 "cn $fine" sensitivity -mu 100
+build tutorials/ex16fwd && gradient 1e-5 "rk -ts_rk_type 4 -ts_adapt_type none -ts_dt 1e-3" sensitivity -ts_exact_final_time matchstep
+build tutorials/hybrid/ex1adj && gradient 1e-3 "cn $fine" "" -ts_trajectory_type memory
+
 # The ball's run ends a step after its last bounce, so the bounces are compared.
 build tutorials/ex40
 ./example -ts_type rosw | grep Ball >theirs

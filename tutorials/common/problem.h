@@ -20,6 +20,7 @@ struct Problem {
   void     *data; /* one allocation, unless there is a destroy() */
   PetscErrorCode (*attach)(Problem *problem, TS ts);
   PetscErrorCode (*solveReference)(Problem *problem, Vec u);
+  PetscErrorCode (*measure)(Problem *problem, Vec u, PetscReal *error); /* against the reference; NULL for the 2-norm */
   PetscErrorCode (*destroy)(Problem *problem);
 };
 

@@ -194,7 +194,7 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   PetscFunctionBegin;
   PetscTryTypeMethod(snes, update, snes->iter);
   PetscCall(UpdateMatrix(snes, attempt));
-  SNESCheckJacobianDomainerror(snes);
+  GLMSNESCheckJacobian(snes);
   PetscCall(GLMSolverLinear(solver, R, D, &attempt->left));
   if (attempt->left < 0) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
