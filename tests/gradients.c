@@ -205,6 +205,33 @@ static PetscErrorCode Compare(Setting setting, const Setting *truth, const char 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Fast)
+{
+  out[0] = udot[0] - u[1];
+  out[1] = udot[1] + 3000 * (1 + t) * (u[1] - cos(t)) + sin(t);
+}
+
+/* The solution starts on its slow manifold, but its derivative by the fast component has a layer that no estimate sees. */
+static PetscErrorCode LayerInGradient(void)
+{
+  System s = {.n = 2, .F = Fast, .initial = {0, 1}, .end = 1};
+  Vec    lambda;
+  Number gradient[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-3 -ts_save_trajectory -ts_trajectory_type memory"));
+  PetscCall(VecDuplicate(s.u, &lambda));
+  PetscCall(Scatter((Number[]){1, 0}, lambda));
+  PetscCall(TSSetCostGradients(s.ts, 1, &lambda, NULL));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(TSAdjointSolve(s.ts));
+  PetscCall(Gather(lambda, gradient));
+  CHECK_NEAR("a layer in the gradient", creal(gradient[1]), (1 - 1 / 3000.0) / 3000, 1e-5);
+  PetscCall(SystemClose(&s));
+  PetscCall(VecDestroy(&lambda));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define STEPS AT_STEP "0.02 "
 
 static PetscErrorCode Test(void)
@@ -212,6 +239,7 @@ static PetscErrorCode Test(void)
   static const char *const trajectories[] = {"memory", "memory -ts_trajectory_solution_only 0", "basic"};
 
   PetscFunctionBeginUser;
+  PetscCall(LayerInGradient());
   FOR_METHODS (method) PetscCall(Compare((Setting){Stiff, Mild, Text(STEPS "-ts_imexglm_type %s", method->name), PETSC_FALSE}, NULL, "memory", 1e-7));
   for (int integral = 0; integral < 2; integral++) {
     const PetscBool flag = (PetscBool)integral;

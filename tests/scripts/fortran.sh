@@ -19,4 +19,4 @@ sed -e '/call TSIMEXGLMSetRHSForm\|TSIMEXGLMSetRHSForm(ts/a\
 read -ra flags <<<"${INCLUDES//-isystem /-I} -I$BUILD/fortran -L$BUILD/lib -Wl,-rpath,$BUILD/lib -lpetscimexglmf -lpetscimexglm $PETSC"
 "$FC" -ffree-line-length-none setters.F90 -o setters "${flags[@]}"
 prints "solver policy: off" ./setters -ts_adapt_type none -ts_view
-for words in "RHS form: residual" "start: paper.*0.25" "every.h5.* 7 "; do grep -q "$words" out || fail "no '$words' in $(cat out)"; done
+for words in "RHS form: residual" "start step ratio: 0.25" "every.h5.* 7 "; do grep -q "$words" out || fail "no '$words' in $(cat out)"; done

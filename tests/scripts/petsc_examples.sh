@@ -6,7 +6,7 @@ source "$ROOT/tests/scripts/common.bash"
 read -ra flags <<<"$INCLUDES $PETSC"
 
 build() {
-  "$CC" -w "$EXAMPLES/src/ts/$1.c" -o example "${flags[@]}"
+  "$CC" -w "$EXAMPLES/src/ts/$1.c" "${@:2}" -o example "${flags[@]}"
 }
 
 # agrees TOLERANCE "BUILT-IN TYPE AND ITS OPTIONS" COMMON_OPTIONS...: in the final solution, relative to its largest entry.
@@ -40,7 +40,20 @@ gradient() {
 fine="-ts_adapt_type none -ts_dt 1e-4 -ts_max_steps 100000 -ts_trajectory_type memory -ts_trajectory_solution_only 0"
 build tutorials/ex20adj && gradient 1e-5 "cn $fine" sensitivity -mu 100
 build tutorials/ex16fwd && gradient 1e-5 "rk -ts_rk_type 4 -ts_adapt_type none -ts_dt 1e-3" sensitivity -ts_exact_final_time matchstep
-build tutorials/hybrid/ex1adj && gradient 1e-3 "cn $fine" "" -ts_trajectory_type memory
+build tutorials/ex20opt_p && gradient 1e-2 cn . -ts_trajectory_type memory
+build tutorials/advection-diffusion-reaction/ex5adj "$EXAMPLES/src/ts/tutorials/advection-diffusion-reaction/reaction_diffusion.c"
+gradient 1e-4 "cn -ts_dt 0.05" . -implicitform 1 -ts_max_time 10 -da_grid_x 16 -da_grid_y 16 -ts_exact_final_time matchstep -ts_adjoint_view_solution
+
+# The hybrid example appends its gradients to a file.
+build tutorials/hybrid/ex1adj
+read -ra words <<<"$fine"
+./example "${words[@]}"
+for trajectory in basic memory; do
+  ./example -dll_append "$LIBRARY" -ts_type imexglm -ts_rtol 1e-9 -ts_atol 1e-9 -ts_trajectory_type $trajectory
+  read -r _ theirs1 theirs2 _ ours1 ours2 < <(sed -n '1p;$p' adj_mu.out | xargs)
+  holds "abs($ours1 / $theirs1 - 1) + abs($ours2 / $theirs2 - 1) < 1e-3"
+done
+refuses "solutions only" ./example -dll_append "$LIBRARY" -ts_type imexglm -ts_trajectory_type memory -ts_trajectory_solution_only 1
 
 # The ball's run ends a step after its last bounce, so the bounces are compared.
 build tutorials/ex40

@@ -36,6 +36,7 @@ else:
     raise AssertionError("an unknown method was accepted")
 
 ts, u = decay(1)
+ts.setFromOptions()
 imexglm.set_type(ts, "wave4")
 imexglm.set_rhs_form(ts, "residual")
 imexglm.set_start(ts, "paper", 0.25)

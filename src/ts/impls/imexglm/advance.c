@@ -29,6 +29,7 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
   } else {
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer = start->layer;
+    glm->attempt.report.unseen = (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && (ts->trajectory || ts->forward_solve));
     if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
   }
   PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));

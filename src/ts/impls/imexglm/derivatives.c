@@ -48,6 +48,8 @@ PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
   if (!WantsTape(ts)) PetscFunctionReturn(GLMTapeDestroy(&glm->pool, &glm->tape));
   if (!glm->tape) PetscCall(GLMTapeCreate(&glm->pool, &glm->tape));
   if (ts->trajectory) PetscCall(KeepsSteps(ts, &keep));
+  PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only || !ts->trajectory->adjoint_solve_mode, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "A trajectory of solutions only would handle each event again on the way back; use -ts_trajectory_solution_only 0");
   if (keep) PetscCall(StoreLastStep(ts));
   PetscCall(GLMTapeBeginStep(glm->tape, ts->steps, ts->ptime, keep, afresh ? glm->run.history.values[0].u : NULL));
   glm->undo.integrals = glm->undo.sensitivities = PETSC_FALSE;
@@ -199,6 +201,20 @@ static PetscErrorCode TSForwardReset_IMEXGLM(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A trajectory in memory that stores stages leaves the solution to the type; events and monitors read it on the way back. */
+static PetscErrorCode RewindSolution(TS ts, const GLMSegment *segment)
+{
+  const GLMTape *tape = GLMOf(ts)->tape;
+  const GLMSegment *previous = GLMTapeFind(tape, segment->step - 1);
+  Vec               solution = previous ? previous->ops[previous->nops - 1].point : NULL;
+
+  PetscFunctionBegin;
+  for (const GLMSegment *tried = previous ? previous + 1 : tape->segments; tried <= segment; tried++)
+    if (tried->nops && tried->ops[0].kind == GLM_OP_INPUT) solution = tried->ops[0].point;
+  if (solution) PetscCall(VecCopy(solution, ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
 {
   const GLMLinearisation equations = GLMLinearisationOf(ts);
@@ -211,6 +227,7 @@ static PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   PetscCall(Recorded(ts, ts->steps, &segment));
   PetscCall(TSRestartStep(ts));
   PetscCall(GLMTapeAdjoint(glm->tape, &equations, ts->steps, ts->numcost, ts->vecs_sensi));
+  PetscCall(RewindSolution(ts, segment));
   ts->ptime     = segment->begin;
   ts->time_step = segment->begin - segment->end;
   PetscFunctionReturn(PETSC_SUCCESS);

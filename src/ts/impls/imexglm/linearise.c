@@ -152,11 +152,12 @@ static PetscErrorCode LineariseExplicit(TS ts, const GLMOp *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrices whose sum, with these signs, is the operation's derivative with respect to the parameters; NULL where there is none. */
+/* The matrices whose sum, with these signs, is the operation's derivative with respect to the parameters; NULL where there is none.
+   Programs that have only an IFunction may still give -F_p as the RHS function's derivative, as PETSc's examples do. */
 static void ParameterMatrices(TS ts, const GLMOp *op, Mat matrices[2], PetscReal signs[2])
 {
   matrices[0] = op->kind != GLM_OP_F && ts->ijacobianp ? ts->Jacp : NULL;
-  matrices[1] = (op->kind == GLM_OP_F || GLMOf(ts)->fullyImplicit) && ts->rhsjacobianp ? ts->Jacprhs : NULL;
+  matrices[1] = (op->kind == GLM_OP_F || !GLMOf(ts)->stepper.equations.has[GLM_EXPLICIT]) && ts->rhsjacobianp ? ts->Jacprhs : NULL;
   signs[0]    = -1;
   signs[1]    = 1;
 }

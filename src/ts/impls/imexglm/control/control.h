@@ -88,6 +88,7 @@ typedef struct {
   PetscReal error, cost, price; /* weighted; of this step and its rejected tries; of a matrix */
   PetscReal frequency; /* of the waves in g, or 0 */
   PetscBool layer;              /* a start crossed one */
+  PetscBool unseen; /* or may have, in a sensitivity, whose error is not estimated */
   PetscReal errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
   PetscReal roughness;          /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
   PetscReal explicitness;       /* h times the Lipschitz constant of f along the highest of them */

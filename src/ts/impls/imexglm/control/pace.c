@@ -39,7 +39,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   pace->error     = PetscMax(report->error, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
-  if (report->layer && control->before.pace.layers < MAX_LAYER_STARTS && !(adaptive && pace->next)) pace->layers = control->before.pace.layers + 1;
+  if ((report->unseen || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS) pace->layers = control->before.pace.layers + 1;
   choice->life += adaptive ? report->cost : !pace->layers;
   if (pace->member == GLM_RUNGE_KUTTA && choice->brief && !GLMChoiceWantsOneStep(choice, adaptive)) {
     choice->brief = 0;

@@ -62,7 +62,7 @@ PetscErrorCode GLMTapeTangent(GLMTape *tape, const GLMLinearisation *equations, 
   for (const GLMOp *op = segment->ops; op < segment->ops + segment->nops; op++) {
     for (PetscInt i = 0; i < op->n; i++) PetscCall(Wake(shadow, op->slot[i]));
     if (op->result >= 0) PetscCall(Wake(shadow, op->result));
-    if (op->point && op->kind != GLM_OP_OUTPUT) PetscCall(equations->linearise(equations->context, op));
+    if (op->point && op->kind != GLM_OP_OUTPUT && op->kind != GLM_OP_INPUT) PetscCall(equations->linearise(equations->context, op));
     for (PetscInt j = 0; j < n; j++) {
       Vec result = op->result >= 0 ? *At(shadow, op->result, j) : NULL;
 
@@ -96,7 +96,7 @@ static PetscErrorCode Reverse(GLMShadow *shadow, const GLMLinearisation *equatio
   PetscFunctionBegin;
   for (PetscInt i = 0; i < op->n && op->kind == GLM_OP_SUM; i++)
     if (op->slot[i] == op->result) own = op->weight[i];
-  if (op->point) PetscCall(equations->linearise(equations->context, op));
+  if (op->point && op->kind != GLM_OP_INPUT) PetscCall(equations->linearise(equations->context, op));
   for (PetscInt j = 0; j < shadow->n; j++) {
     Vec result = op->result >= 0 ? *At(shadow, op->result, j) : NULL;
 

@@ -140,6 +140,7 @@ PetscErrorCode GLMTapeBeginStep(GLMTape *tape, PetscInt step, PetscReal time, Pe
 {
   const PetscBool continues = GLMTapeContinues(tape, step);
   GLMSegment     *segment;
+  GLMOp *op;
 
   PetscFunctionBegin;
   while (tape->nsegments && (!keep || (!continues && tape->segments[tape->nsegments - 1].step >= step))) PetscCall(ClearSegment(&tape->segments[--tape->nsegments]));
@@ -150,7 +151,8 @@ PetscErrorCode GLMTapeBeginStep(GLMTape *tape, PetscInt step, PetscReal time, Pe
   *segment = (GLMSegment){.step = step, .begin = time, .nslots = tape->pool->nall};
   PetscCall(PetscMalloc1(segment->nslots, &segment->uniform));
   PetscCall(PetscArraycpy(segment->uniform, tape->uniform, segment->nslots));
-  if (input) PetscCall(Append(tape, GLM_OP_INPUT, &(GLMTerms){0}, input, NULL));
+  if (input) PetscCall(Append(tape, GLM_OP_INPUT, &(GLMTerms){0}, input, &op));
+  if (input && keep) PetscCall(Copy(tape, input, &op->point));
   tape->unwound = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
