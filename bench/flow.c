@@ -5,7 +5,8 @@
 
 #define TUNED   " " FACTORISE_ONCE "-ksp_type preonly"
 #define ARKIMEX "-ts_type arkimex " PATIENT "-ts_arkimex_type "
-#define NEWTON  " -ksp_type preonly -snes_linesearch_type basic -snes_lag_jacobian -2 -snes_lag_jacobian_persists true -snes_rtol 1e-6 " PATIENT
+#define NEWTON                                                                                                                             \
+  " -ksp_type preonly -snes_linesearch_type basic -snes_lag_jacobian -2 -snes_lag_jacobian_persists true -snes_rtol 1e-6 " PATIENT
 
 static const Contender contenders[] = {{"imexglm as it comes, adaptive", "", PETSC_TRUE},
                                        {"super4 tuned", "-ts_imexglm_type super4" TUNED, PETSC_FALSE},
@@ -35,7 +36,7 @@ static PetscErrorCode VelocityError(Problem *problem, Vec u, PetscReal *error)
 PetscErrorCode PartFlow(const Bench *bench)
 {
   const PetscReal targets[2] = {1e-3, 1e-6}, patience = bench->quick ? 0.5 : 4;
-  PetscReal       best[2]    = {PETSC_INFINITY, PETSC_INFINITY};
+  PetscReal       best[2] = {PETSC_INFINITY, PETSC_INFINITY};
   Crossing        crossings[COUNT(contenders)][2];
   PetscOptions    database;
   Problem        *problem;
@@ -47,7 +48,9 @@ PetscErrorCode PartFlow(const Bench *bench)
   PetscCall(OptionsEnd(&database));
   problem->solveReference = Reference;
   problem->measure        = VelocityError;
-  PRINT("Seconds to a velocity error in the maximum norm, LU. A dash: not reached by the time one run took %g s.\n\n| | 1e-3 | 1e-6 |\n|---|---|---|\n", (double)patience);
+  PRINT("Seconds to a velocity error in the maximum norm, LU. A dash: not reached by the time one run took %g s.\n\n| | 1e-3 | 1e-6 "
+        "|\n|---|---|---|\n",
+        (double)patience);
   for (PetscInt i = 0; i < COUNT(contenders); i++) {
     const int peer = isupper(contenders[i].label[0]) != 0;
 
@@ -60,7 +63,9 @@ PetscErrorCode PartFlow(const Bench *bench)
     PRINT("\n");
     if (crossings[i][1].seconds > 0) best[peer] = PetscMin(best[peer], crossings[i][1].seconds);
   }
-  if (best[1] < 1e100) PRINT("\nTimes sooner to 1e-6 than the best peer: %.1f as it comes, %.1f at best.\n", (double)(best[1] / crossings[0][1].seconds), (double)(best[1] / best[0]));
+  if (best[1] < 1e100)
+    PRINT("\nTimes sooner to 1e-6 than the best peer: %.1f as it comes, %.1f at best.\n", (double)(best[1] / crossings[0][1].seconds),
+          (double)(best[1] / best[0]));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,16 +2,18 @@
 #include "bench.h"
 #include "fit/fit.h"
 
-#define COMMON "-pc_type lu -ksp_type preonly -ts_adapt_type none -ts_trajectory_type memory -ts_trajectory_solution_only 0 -ts_max_steps 100000"
+#define COMMON                                                                                                                             \
+  "-pc_type lu -ksp_type preonly -ts_adapt_type none -ts_trajectory_type memory -ts_trajectory_solution_only 0 -ts_max_steps 100000"
 #define TARGET 1e-6
 
-static const Contender contenders[] = {{"imexglm as it comes", "", PETSC_FALSE},
-                                       {"bdf5", "-ts_imexglm_type bdf5", PETSC_FALSE},
-                                       {"PETSc cn", "-ts_type cn -snes_linesearch_type basic", PETSC_FALSE},
-                                       {"PETSc rk 3", "-ts_type rk -ts_rk_type 3", PETSC_FALSE},
-                                       {"PETSc rk 4", "-ts_type rk -ts_rk_type 4", PETSC_FALSE},
+static const Contender contenders[] = {
+    {"imexglm as it comes", "", PETSC_FALSE},
+    {"bdf5", "-ts_imexglm_type bdf5", PETSC_FALSE},
+    {"PETSc cn", "-ts_type cn -snes_linesearch_type basic", PETSC_FALSE},
+    {"PETSc rk 3", "-ts_type rk -ts_rk_type 3", PETSC_FALSE},
+    {"PETSc rk 4", "-ts_type rk -ts_rk_type 4", PETSC_FALSE},
 #if PETSC_VERSION_GE(3, 20, 0)
-                                       {"ARKIMEX 5", "-ts_type arkimex -ts_arkimex_type 5 -snes_type ksponly", PETSC_FALSE},
+    {"ARKIMEX 5", "-ts_type arkimex -ts_arkimex_type 5 -snes_type ksponly", PETSC_FALSE},
 #endif
 };
 
@@ -49,7 +51,9 @@ PetscErrorCode PartGradient(const Bench *bench)
   PetscCall(VecSet(k, 1));
   PetscCall(Time(&fit, "-ts_imexglm_type dimsim5", 400, k, reference, &forward));
   PetscCall(VecNorm(reference, NORM_2, &size));
-  PRINT("A gradient with a relative error of 1e-6, or the last run within %g s.\n\n| | steps | error | seconds | in forward runs |\n|---|---|---|---|---|\n", (double)patience);
+  PRINT("A gradient with a relative error of 1e-6, or the last run within %g s.\n\n| | steps | error | seconds | in forward runs "
+        "|\n|---|---|---|---|---|\n",
+        (double)patience);
   for (PetscInt i = 0; i < COUNT(contenders); i++) {
     /* The explicit methods begin just under their stability limit: h times the diffusion's spectral radius is at most 2.51 or 2.78. */
     const PetscReal radius = 8 * fit.diffusivity * PetscSqr((PetscReal)fit.n);
@@ -66,7 +70,8 @@ PetscErrorCode PartGradient(const Bench *bench)
       steps = PetscMax(steps + 1, steps * (result.error > 30 * TARGET ? 2 : 1.2));
     }
     PetscCall(Time(&fit, contenders[i].options, result.steps, k, NULL, &forward));
-    PRINT("| %s | %d | %.1e | %.3f | %.1f |\n", contenders[i].label, (int)result.steps, (double)result.error, (double)result.seconds, (double)(result.seconds / forward));
+    PRINT("| %s | %d | %.1e | %.3f | %.1f |\n", contenders[i].label, (int)result.steps, (double)result.error, (double)result.seconds,
+          (double)(result.seconds / forward));
   }
   PetscCall(VecDestroy(&k));
   PetscCall(VecDestroy(&gradient));

@@ -5,8 +5,9 @@ static const char help[] = "One part of the benchmark; bench/run runs them all.\
 
 int main(int argc, char **argv)
 {
-  static const char *const names[]                      = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum", "field", "flow", "gradient"};
-  static PetscErrorCode (*const parts[])(const Bench *) = {PartDirect, PartMultigrid, PartAdaptive, PartCost, PartBubble, PartSpectrum, PartField, PartFlow, PartGradient};
+  static const char *const names[] = {"direct", "multigrid", "adaptive", "cost", "bubble", "spectrum", "field", "flow", "gradient"};
+  static PetscErrorCode (*const parts[])(const Bench *) = {PartDirect,   PartMultigrid, PartAdaptive, PartCost,    PartBubble,
+                                                           PartSpectrum, PartField,     PartFlow,     PartGradient};
   Bench    bench                                        = {PETSC_FALSE, NULL};
   PetscInt part                                         = 0;
   char     path[PETSC_MAX_PATH_LEN]                     = "benchmark.csv";

@@ -188,7 +188,8 @@ static PetscErrorCode IFunction(DMDALocalInfo *info, PetscReal t, void *u, void 
 }
 
 /* By central differences of the stencil; a linear g takes a whole unit, for which they are exact. */
-static PetscErrorCode IJacobian(DMDALocalInfo *info, PetscReal t, void *u, PETSC_UNUSED void *slopes, PetscReal shift, PETSC_UNUSED Mat A, Mat P, void *context)
+static PetscErrorCode IJacobian(DMDALocalInfo *info, PetscReal t, void *u, PETSC_UNUSED void *slopes, PetscReal shift, PETSC_UNUSED Mat A,
+                                Mat P, void *context)
 {
   const Field    *field = &((Data *)context)->field;
   const PetscReal step  = field->linear ? 1 : 1e-6;
@@ -238,7 +239,8 @@ static PetscErrorCode SolveReference(Problem *problem, Vec u)
   char options[256];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_type arkimex -ts_arkimex_type 5 %s %s", FieldIsLinear(problem) ? FACTORISE_ONCE : "", ProblemDirectSolver(problem)));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_type arkimex -ts_arkimex_type 5 %s %s",
+                          FieldIsLinear(problem) ? FACTORISE_ONCE : "", ProblemDirectSolver(problem)));
   PetscCall(ProblemSolveFinely(problem, options, problem->referenceSteps, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -259,7 +261,8 @@ PetscErrorCode FieldCreate(Problem *problem, const char name[])
   problem->solveReference = SolveReference;
   problem->referenceSteps = field->linear ? 32768 : 4096;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-reference_steps", &problem->referenceSteps, NULL));
-  PetscCall(DMDACreate1d(problem->comm, field->inflow ? DM_BOUNDARY_NONE : DM_BOUNDARY_PERIODIC, field->points, field->fields, REACH, NULL, &problem->dm));
+  PetscCall(DMDACreate1d(problem->comm, field->inflow ? DM_BOUNDARY_NONE : DM_BOUNDARY_PERIODIC, field->points, field->fields, REACH, NULL,
+                         &problem->dm));
   PetscCall(DMSetUp(problem->dm));
   PetscCall(DMCreateGlobalVector(problem->dm, &problem->initial));
   PetscCall(DMDAGetCorners(problem->dm, &first, NULL, NULL, &count, NULL, NULL));

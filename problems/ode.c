@@ -269,8 +269,7 @@ PetscErrorCode OdeCreate(Problem *problem, const char name[])
 
   PetscFunctionBeginUser;
   while (k < PETSC_STATIC_ARRAY_LENGTH(odes) && strcmp(odes[k].name, name) != 0) k++;
-  PetscCheck(k < PETSC_STATIC_ARRAY_LENGTH(odes), problem->comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown problem %s; see problems/",
-             name);
+  PetscCheck(k < PETSC_STATIC_ARRAY_LENGTH(odes), problem->comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown problem %s; see problems/", name);
   PetscCall(PetscNew(&ode));
   *ode = odes[k];
   for (PetscInt i = 0; i < ode->n && odes[k].mass[0][0] == 0; i++) ode->mass[i][i] = 1;

@@ -12,16 +12,17 @@ static PetscErrorCode Negate(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U
 /* Each entry starts as its natural index. The TS is never told of the DM. */
 static PetscErrorCode OnGrid(MPI_Comm comm, const char options[], PetscReal end)
 {
-  PetscOptions database;
-  DM           da;
-  Vec          u, exact;
-  TS           ts;
+  PetscOptions  database;
+  DM            da;
+  Vec           u, exact;
+  TS            ts;
   PetscScalar **values;
-  PetscInt     x, y, m, n;
-  PetscReal    error;
+  PetscInt      x, y, m, n;
+  PetscReal     error;
 
   PetscFunctionBeginUser;
-  PetscCall(OptionsBegin(Text("-ts_type imexglm -ts_exact_final_time matchstep -ts_max_time %g " AT_STEP "0.01 %s", (double)end, options), &database));
+  PetscCall(OptionsBegin(Text("-ts_type imexglm -ts_exact_final_time matchstep -ts_max_time %g " AT_STEP "0.01 %s", (double)end, options),
+                         &database));
   PetscCall(DMDACreate2d(comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 6, 4, PETSC_DECIDE, 1, 1, 1, NULL, NULL, &da));
   PetscCall(DMSetUp(da));
   PetscCall(DMCreateGlobalVector(da, &u));
@@ -122,7 +123,8 @@ static PetscErrorCode StoppedAtEvent(void)
       System  s = {.n = 2, .G = Decay, .initial = {1, 1}, .end = 2};
       Outcome o;
 
-      PetscCall(SystemOpen(&s, Text(AT_STEP "0.1 -ts_imexglm_%s event%d.h5 -ts_max_steps %d", resumed ? "restart" : "checkpoint", limit, resumed ? 100 : limit)));
+      PetscCall(SystemOpen(&s, Text(AT_STEP "0.1 -ts_imexglm_%s event%d.h5 -ts_max_steps %d", resumed ? "restart" : "checkpoint", limit,
+                                    resumed ? 100 : limit)));
       PetscCall(TSSetEventHandler(s.ts, 1, (PetscInt[]){0}, (PetscBool[]){PETSC_FALSE}, Halved, NULL, NULL));
       PetscCall(SystemFinish(&s, &o));
       if (resumed) CHECK_NEAR("resumed near an event", o.u[0], exp(-2), 1e-5);

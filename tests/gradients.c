@@ -103,8 +103,13 @@ static PetscErrorCode VaryStep(TS ts)
 static PetscErrorCode Open(const Setting *setting, const char options[], const double change[], System *s)
 {
   PetscFunctionBeginUser;
-  *s = (System){.n = N, .F = setting->F, .G = setting->G, .initial = {1 + change[0], 0.8 + change[1], 0.5 + change[2]},
-                .p = {1.2 + change[3], 0.7 + change[4]}, .end = 0.8, .derivatives = PETSC_TRUE};
+  *s = (System){.n           = N,
+                .F           = setting->F,
+                .G           = setting->G,
+                .initial     = {1 + change[0], 0.8 + change[1], 0.5 + change[2]},
+                .p           = {1.2 + change[3], 0.7 + change[4]},
+                .end         = 0.8,
+                .derivatives = PETSC_TRUE};
   PetscCall(SystemOpen(s, Text("-snes_rtol 1e-13 -snes_stol 1e-14 -snes_atol 1e-14 -ksp_rtol 1e-13 %s %s", setting->options, options)));
   if (strstr(setting->options, AT_STEP "0.02")) PetscCall(TSSetPreStep(s->ts, VaryStep));
   if (setting->integral) PetscCall(AddIntegral(s));
@@ -240,7 +245,8 @@ static PetscErrorCode Test(void)
 
   PetscFunctionBeginUser;
   PetscCall(LayerInGradient());
-  FOR_METHODS (method) PetscCall(Compare((Setting){Stiff, Mild, Text(STEPS "-ts_imexglm_type %s", method->name), PETSC_FALSE}, NULL, "memory", 1e-7));
+  FOR_METHODS (method)
+    PetscCall(Compare((Setting){Stiff, Mild, Text(STEPS "-ts_imexglm_type %s", method->name), PETSC_FALSE}, NULL, "memory", 1e-7));
   for (int integral = 0; integral < 2; integral++) {
     const PetscBool flag = (PetscBool)integral;
 
@@ -251,7 +257,8 @@ static PetscErrorCode Test(void)
     PetscCall(Compare((Setting){Stiff, Mild, STEPS "-ts_imexglm_start_type paper -ts_imexglm_type dimsim4", flag}, NULL, "memory", 1e-7));
     PetscCall(Compare((Setting){Massive, Mild, STEPS "-ts_imexglm_rhs_form slope", flag}, NULL, "memory", 1e-7));
     PetscCall(Compare((Setting){Massive, Mild, STEPS "-ts_imexglm_rhs_form residual", flag}, NULL, "memory", 1e-7));
-    PetscCall(Compare((Setting){Stiff, Mild, "-ts_atol 1e-8 -ts_rtol 1e-8", flag}, &(Setting){Stiff, Mild, "-ts_adapt_type none -ts_dt 0.002", flag}, "memory", 1e-5));
+    PetscCall(Compare((Setting){Stiff, Mild, "-ts_atol 1e-8 -ts_rtol 1e-8", flag},
+                      &(Setting){Stiff, Mild, "-ts_adapt_type none -ts_dt 0.002", flag}, "memory", 1e-5));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

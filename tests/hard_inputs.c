@@ -10,7 +10,8 @@ static PetscErrorCode TinyBesideLarge(void)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "advection", &problem));
   for (int decade = 2; decade <= 5; decade++) {
     PetscCall(ProblemRun(problem, Text("-pc_type lu -ts_atol 1e-%d -ts_rtol 1e-%d", decade, decade), 0, &result));
-    CHECK(result.reason > 0 && result.scaledError < 100 * pow(10, -decade), "a bump at 1e-%d: error %g", decade, (double)result.scaledError);
+    CHECK(result.reason > 0 && result.scaledError < 100 * pow(10, -decade), "a bump at 1e-%d: error %g", decade,
+          (double)result.scaledError);
   }
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,7 +35,7 @@ FORMULA(Potential)
 static PetscErrorCode NullSpace(const char method[])
 {
   const double angle = 2 * PETSC_PI / POINTS, k2 = 2 * (1 - cos(angle)) * POINTS * POINTS;
-  System       s = {.n = 2 * POINTS, .F = Potential, .end = 0.3};
+  System       s                     = {.n = 2 * POINTS, .F = Potential, .end = 0.3};
   Number       direction[2 * POINTS] = {0};
   Outcome      o;
   MatNullSpace space;
@@ -163,9 +164,11 @@ static PetscErrorCode LateClock(void)
       System s = {.n = 2, .F = Circle, .initial = {1, 0}, .t0 = late * 1.7e9, .end = late * 1.7e9 + 5};
 
       PetscCall(SystemRun(&s, Text("-ts_atol 1e-%d -ts_rtol 1e-%d", decade, decade), &o[late]));
-      CHECK_NEAR("a late clock", o[late].u[0], cos(5), late ? 1e-4 : 50 * pow(10, -decade)); /* the late clock resolves 2e-7 a step */;
+      CHECK_NEAR("a late clock", o[late].u[0], cos(5), late ? 1e-4 : 50 * pow(10, -decade)); /* the late clock resolves 2e-7 a step */
+      ;
     }
-    CHECK(o[1].iterations < 2 * o[0].iterations, "a late clock takes %d iterations, against %d", (int)o[1].iterations, (int)o[0].iterations);
+    CHECK(o[1].iterations < 2 * o[0].iterations, "a late clock takes %d iterations, against %d", (int)o[1].iterations,
+          (int)o[0].iterations);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

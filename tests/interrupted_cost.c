@@ -5,7 +5,8 @@
 
 FORMULA(Diffusion)
 {
-  for (int i = 0; i < POINTS; i++) out[i] = udot[i] - s->p[0] * (u[i ? i - 1 : 1] - 2 * u[i] + u[i < POINTS - 1 ? i + 1 : i - 1]) * POINTS * POINTS;
+  for (int i = 0; i < POINTS; i++)
+    out[i] = udot[i] - s->p[0] * (u[i ? i - 1 : 1] - 2 * u[i] + u[i < POINTS - 1 ? i + 1 : i - 1]) * POINTS * POINTS;
 }
 
 FORMULA(Growth)
@@ -120,8 +121,8 @@ static PetscErrorCode Compare(Program program, double tolerance)
   ours.iterations = (PetscInt)((double)ours.iterations * pow(Error(&ours, &reference) / Error(&peer, &reference), 0.2));
   PetscCall(PetscInfo(NULL, "Program %d: %d iterations against %d\n", (int)program, (int)ours.iterations, (int)peer.iterations));
   CHECK(Error(&ours, &reference) <= Error(&peer, &reference) && 5 * ours.iterations <= 7 * peer.iterations,
-        "program %d at %g: %d iterations for an error of %.1e, against %d for %.1e", (int)program, tolerance, (int)ours.iterations, Error(&ours, &reference),
-        (int)peer.iterations, Error(&peer, &reference));
+        "program %d at %g: %d iterations for an error of %.1e, against %d for %.1e", (int)program, tolerance, (int)ours.iterations,
+        Error(&ours, &reference), (int)peer.iterations, Error(&peer, &reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,8 +133,8 @@ static PetscErrorCode StepFromCourantNumber(void)
   PetscFunctionBeginUser;
   PetscCall(Run(COURANT, PEER "-ts_adapt_type none", &peer));
   PetscCall(Run(COURANT, "-ts_adapt_type none", &ours));
-  CHECK(Error(&ours, &peer) < 1e-3 && 5 * ours.iterations <= 7 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart", (int)ours.iterations,
-        (int)peer.iterations, Error(&ours, &peer));
+  CHECK(Error(&ours, &peer) < 1e-3 && 5 * ours.iterations <= 7 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart",
+        (int)ours.iterations, (int)peer.iterations, Error(&ours, &peer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,7 +11,8 @@ static PetscErrorCode Tableaux(void)
   PetscFunctionBeginUser;
   for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) {
     GLMTableauSetBDF(&tab, k);
-    CHECK(PetscAbsReal(tab.A[GLM_IMPLICIT][0][0] - leading[k - 1]) < 1e-15, "BDF%d has the diagonal %g", (int)k, (double)tab.A[GLM_IMPLICIT][0][0]);
+    CHECK(PetscAbsReal(tab.A[GLM_IMPLICIT][0][0] - leading[k - 1]) < 1e-15, "BDF%d has the diagonal %g", (int)k,
+          (double)tab.A[GLM_IMPLICIT][0][0]);
   }
   GLMTableauSetRungeKutta(&tab);
   for (PetscInt i = 0; i < tab.s * GLM_PARTS; i++) {
@@ -73,10 +74,11 @@ static PetscErrorCode Drive(Model *model)
   GLMControlSetUp(&control, &tab, PETSC_TRUE);
   GLMControlLose(&control, PETSC_TRUE, PETSC_FALSE);
   for (PetscInt step = 0; step < 1000; step++) {
-    const GLMSituation situation = {.h = h, .price = model->price, .rejections = rejections, .order = step ? GLM_MAX_BDF : 0, .adaptive = PETSC_TRUE};
-    GLMReport          report    = {.price = model->price, .frequency = model->frequency};
-    GLMLimits          limits    = {.safety = 0.9, .maxRatio = 10, .longest = 1e9, .horizon = 1e9};
-    GLMPlan            plan;
+    const GLMSituation situation = {
+        .h = h, .price = model->price, .rejections = rejections, .order = step ? GLM_MAX_BDF : 0, .adaptive = PETSC_TRUE};
+    GLMReport report = {.price = model->price, .frequency = model->frequency};
+    GLMLimits limits = {.safety = 0.9, .maxRatio = 10, .longest = 1e9, .horizon = 1e9};
+    GLMPlan   plan;
 
     PetscCall(GLMControlPlan(&control, &situation, &plan));
     mode = plan.member && model->limit > 0 && h > model->limit ? PetscMax(1.5 * mode, 1e-3) : mode / 2;
@@ -108,9 +110,11 @@ static PetscErrorCode Test(void)
   PetscCall(Tableaux());
   PetscCall(History());
   PetscCall(Drive(&smooth));
-  CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes", (int)smooth.member, (double)smooth.h, (int)smooth.changes);
+  CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes",
+        (int)smooth.member, (double)smooth.h, (int)smooth.changes);
   PetscCall(Drive(&limited));
-  CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h, (int)limited.rejections);
+  CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h,
+        (int)limited.rejections);
   PetscCall(Drive(&waves));
   CHECK(waves.member == 0 && waves.h > 0.5, "stiff waves: member %d, step %g", (int)waves.member, (double)waves.h);
   PetscFunctionReturn(PETSC_SUCCESS);

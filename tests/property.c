@@ -54,7 +54,8 @@ FORMULA(Implicit)
   for (int i = 0; i < s->n; i++) {
     const Number v = u[i] / d->scale[i], x = Exact(d, i, tau, 0);
 
-    out[i] = (MassTimes(s, slope, i) + pow(10, d->decades[i] + d->swing[i] * sin(2 * tau)) * (v - x + d->cubic * (v * v * v - x * x * x))) * d->scale[i] / d->clock;
+    out[i] = (MassTimes(s, slope, i) + pow(10, d->decades[i] + d->swing[i] * sin(2 * tau)) * (v - x + d->cubic * (v * v * v - x * x * x))) *
+             d->scale[i] / d->clock;
   }
 }
 
@@ -64,8 +65,10 @@ FORMULA(Explicit)
   const double tau = (t - s->t0) / d->clock;
   Number       slope[MOST];
 
-  for (int i = 0; i < s->n; i++) slope[i] = Exact(d, i, tau, 1) + d->coupling * (u[(i + 1) % s->n] / d->scale[(i + 1) % s->n] - Exact(d, (i + 1) % s->n, tau, 0));
-  for (int i = 0; i < s->n; i++) out[i] = (i == d->algebraic ? 0 : (d->residual ? MassTimes(s, slope, i) : slope[i])) * d->scale[i] / d->clock;
+  for (int i = 0; i < s->n; i++)
+    slope[i] = Exact(d, i, tau, 1) + d->coupling * (u[(i + 1) % s->n] / d->scale[(i + 1) % s->n] - Exact(d, (i + 1) % s->n, tau, 0));
+  for (int i = 0; i < s->n; i++)
+    out[i] = (i == d->algebraic ? 0 : (d->residual ? MassTimes(s, slope, i) : slope[i])) * d->scale[i] / d->clock;
 }
 
 static PetscErrorCode Idle(PETSC_UNUSED TS ts)
@@ -149,12 +152,22 @@ static PetscErrorCode Run(System s, Draw d, Outcome *o, double *error)
 
 static void DrawCase(System *s, Draw *d)
 {
-  static const char *const solvers[] = {"", "", "", "-ksp_type preonly", "-snes_lag_jacobian 1", "-ts_imexglm_solver_policy 0", "-ts_adapt_type dsp", "-ts_adapt_wnormtype infinity"};
+  static const char *const solvers[] = {"",
+                                        "",
+                                        "",
+                                        "-ksp_type preonly",
+                                        "-snes_lag_jacobian 1",
+                                        "-ts_imexglm_solver_policy 0",
+                                        "-ts_adapt_type dsp",
+                                        "-ts_adapt_wnormtype infinity"};
   const Method *const      method    = Below(2) ? NULL : &methods[2 + Below(5)];
   const char *const        solver    = solvers[Below(COUNT(solvers))];
 
-  *s = (System){.n = 2 + Below(MOST - 1), .F = Implicit, .G = Explicit};
-  *d = (Draw){.coupling = Uniform(-1, 1), .cubic = Below(2) * Uniform(0, 0.3), .mass = Below(3) ? 0 : Uniform(0.1, 3), .algebraic = Below(4) ? -1 : Below((int)s->n)};
+  *s              = (System){.n = 2 + Below(MOST - 1), .F = Implicit, .G = Explicit};
+  *d              = (Draw){.coupling  = Uniform(-1, 1),
+                           .cubic     = Below(2) * Uniform(0, 0.3),
+                           .mass      = Below(3) ? 0 : Uniform(0.1, 3),
+                           .algebraic = Below(4) ? -1 : Below((int)s->n)};
   d->residual     = Below(2);
   d->steps        = Below(3) ? 0 : 210;
   d->tolerance    = pow(10, Uniform(-8, -3));
@@ -167,8 +180,9 @@ static void DrawCase(System *s, Draw *d)
     d->decades[i]   = Uniform(0, 6);
     d->swing[i]     = Below(2) * Uniform(0, 3);
   }
-  (void)snprintf(d->options, sizeof(d->options), "-ts_imexglm_type %s -ts_imexglm_rhs_form %s %s %s", method ? method->name : (Below(4) ? "auto" : "bdf4"),
-                 d->residual ? "residual" : "slope", solver, d->steps ? "-ts_adapt_type none" : "");
+  (void)snprintf(d->options, sizeof(d->options), "-ts_imexglm_type %s -ts_imexglm_rhs_form %s %s %s",
+                 method ? method->name : (Below(4) ? "auto" : "bdf4"), d->residual ? "residual" : "slope", solver,
+                 d->steps ? "-ts_adapt_type none" : "");
 }
 
 static PetscErrorCode Try(PetscInt seed, PetscInt *failures)
@@ -189,10 +203,14 @@ static PetscErrorCode Try(PetscInt seed, PetscInt *failures)
   s.t0    = Below(2) * d.clock * pow(10, Uniform(0, 5));
   PetscCall(Run(s, d, &o[1], &error[1]));
   allowed = d.steps ? 2e-3 : 300 * d.tolerance;
-  if (o[0].reason > 0 && o[1].reason > 0 && fmax(error[0], error[1]) < allowed && o[1].iterations < 3 * o[0].iterations + 300) PetscFunctionReturn(PETSC_SUCCESS);
+  if (o[0].reason > 0 && o[1].reason > 0 && fmax(error[0], error[1]) < allowed && o[1].iterations < 3 * o[0].iterations + 300)
+    PetscFunctionReturn(PETSC_SUCCESS);
   ++*failures;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "-seed %d: %s, interruption %d, mass %.1f, algebraic %d; reasons %d %d, errors %.1e %.1e of %.1e, iterations %d %d\n", (int)seed, d.options,
-                        (int)d.interruption, d.mass, d.algebraic, (int)o[0].reason, (int)o[1].reason, error[0], error[1], allowed, (int)o[0].iterations, (int)o[1].iterations));
+  PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD,
+                  "-seed %d: %s, interruption %d, mass %.1f, algebraic %d; reasons %d %d, errors %.1e %.1e of %.1e, iterations %d %d\n",
+                  (int)seed, d.options, (int)d.interruption, d.mass, d.algebraic, (int)o[0].reason, (int)o[1].reason, error[0], error[1],
+                  allowed, (int)o[0].iterations, (int)o[1].iterations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

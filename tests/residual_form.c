@@ -114,7 +114,8 @@ static PetscErrorCode VaryingMass(void)
   refusal     = SystemSolveTo(&s, s.end, &o);
   STACK_DEPTH = depth + 1;
   PetscCall(PetscPopErrorHandler());
-  CHECK(refusal ? strstr(lastError, "mass") != NULL : fabs(o.u[0] - cos(2)) < 1e-6, "a varying mass: error %g, message '%s'", o.u[0] - cos(2), lastError);
+  CHECK(refusal ? strstr(lastError, "mass") != NULL : fabs(o.u[0] - cos(2)) < 1e-6, "a varying mass: error %g, message '%s'",
+        o.u[0] - cos(2), lastError);
   PetscCall(SystemClose(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,8 +146,8 @@ static PetscErrorCode Controlled(const char method[], int decade)
   PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_imexglm_type %s -ts_atol 1e-%d -ts_rtol 1e-%d", method, decade, decade));
   PetscCall(ElementsError(options, &error[0]));
   PetscCall(FlowErrors(options, &error[1], &error[2]));
-  CHECK(error[0] < 30 * tolerance && error[1] < 100 * tolerance && error[2] < 1000 * tolerance, "%s: errors %.1e, %.1e, %.1e", options, (double)error[0],
-        (double)error[1], (double)error[2]);
+  CHECK(error[0] < 30 * tolerance && error[1] < 100 * tolerance && error[2] < 1000 * tolerance, "%s: errors %.1e, %.1e, %.1e", options,
+        (double)error[0], (double)error[1], (double)error[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

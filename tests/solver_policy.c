@@ -75,8 +75,8 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  CHECK(after == (PetscReal)1e-5 && lag == 1 && during == after && (calls > 400) == own,
-        "rtol %g during and %g after, lag %d, %d tests", (double)during, (double)after, (int)lag, (int)calls);
+  CHECK(after == (PetscReal)1e-5 && lag == 1 && during == after && (calls > 400) == own, "rtol %g during and %g after, lag %d, %d tests",
+        (double)during, (double)after, (int)lag, (int)calls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

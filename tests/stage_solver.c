@@ -130,7 +130,8 @@ static PetscErrorCode SettingsAreKept(KSPType chosen)
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, chosen, &same));
   if (!strcmp(chosen, KSPGMRES)) PetscCall(KSPGMRESGetRestart(ksp, &restart));
   PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
-  CHECK(same && restart == 200 && rtol == 1e-5 && s.ts->max_snes_failures == 1 && s.ts->max_reject == 10, "a setting beside %s was overwritten", chosen);
+  CHECK(same && restart == 200 && rtol == 1e-5 && s.ts->max_snes_failures == 1 && s.ts->max_reject == 10,
+        "a setting beside %s was overwritten", chosen);
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, "stagenewton", &same));
   CHECK(same, "the default SNES type is not the stage solver");
   PetscCall(SystemClose(&s));

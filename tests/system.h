@@ -16,7 +16,7 @@ typedef void           Formula(const System *s, double t, const Number u[], cons
 
 struct System {
   PetscInt  n;
-  Formula  *F, *G;       /* the IFunction and the RHS function; either may be NULL */
+  Formula  *F, *G; /* the IFunction and the RHS function; either may be NULL */
   double    initial[SYSTEM_MAX], t0, end;
   Number    p[PARAMETERS];
   PetscBool derivatives; /* G has a Jacobian, and both have one for p */
@@ -31,8 +31,9 @@ struct System {
   Mat          J;
 };
 
-#define FORMULA(name) \
-  static void name(PETSC_UNUSED const System *s, PETSC_UNUSED double t, PETSC_UNUSED const Number u[], PETSC_UNUSED const Number udot[], Number out[])
+#define FORMULA(name)                                                                                                                      \
+  static void name(PETSC_UNUSED const System *s, PETSC_UNUSED double t, PETSC_UNUSED const Number u[], PETSC_UNUSED const Number udot[],   \
+                   Number out[])
 
 /* Every rank gets all the entries. */
 static inline PetscErrorCode Gather(Vec U, Number all[])
@@ -78,7 +79,8 @@ static inline PetscErrorCode SystemEvaluate(System *s, Formula *formula, PetscRe
 }
 
 /* By u, with shift times the derivative by u'; or by the parameters. */
-static inline PetscErrorCode SystemDifferentiate(System *s, Formula *formula, PetscReal t, Vec U, Vec Udot, PetscReal shift, PetscBool byParameters, Mat J)
+static inline PetscErrorCode SystemDifferentiate(System *s, Formula *formula, PetscReal t, Vec U, Vec Udot, PetscReal shift,
+                                                 PetscBool byParameters, Mat J)
 {
   const double step = 1e-100;
   Number       u[SYSTEM_MAX], udot[SYSTEM_MAX] = {0}, out[SYSTEM_MAX];
@@ -136,7 +138,8 @@ static inline PetscErrorCode SystemGJacobian(PETSC_UNUSED TS ts, PetscReal t, Ve
   return SystemDifferentiate((System *)s, ((System *)s)->G, t, U, NULL, 0, PETSC_FALSE, P);
 }
 
-static inline PetscErrorCode SystemFJacobianP(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec Udot, PETSC_UNUSED PetscReal shift, Mat P, void *s)
+static inline PetscErrorCode SystemFJacobianP(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec Udot, PETSC_UNUSED PetscReal shift, Mat P,
+                                              void *s)
 {
   return SystemDifferentiate((System *)s, ((System *)s)->F, t, U, Udot, 0, PETSC_TRUE, P);
 }
@@ -188,9 +191,10 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  PetscCall(OptionsBegin(Text("-ts_type imexglm -pc_type %s -ts_atol 1e-6 -ts_rtol 1e-6 -ts_exact_final_time matchstep -ts_max_steps 200000 %s",
-                              size > 1 ? "redundant" : "lu", options),
-                         &s->options));
+  PetscCall(
+      OptionsBegin(Text("-ts_type imexglm -pc_type %s -ts_atol 1e-6 -ts_rtol 1e-6 -ts_exact_final_time matchstep -ts_max_steps 200000 %s",
+                        size > 1 ? "redundant" : "lu", options),
+                   &s->options));
   PetscCall(SystemMatrix(s->n, s->n, &s->J));
   PetscCall(MatCreateVecs(s->J, &s->u, NULL));
   if (s->nested) {
@@ -278,8 +282,9 @@ static inline PetscErrorCode SystemSetScales(System *s, const Number atol[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define CHECK_NEAR(what, value, expected, tolerance) \
-  CHECK(fabs((double)(value) - (expected)) <= (tolerance), "%s: %.12g is %.2e from %.12g", what, (double)(value), (double)(value) - (expected), (double)(expected))
+#define CHECK_NEAR(what, value, expected, tolerance)                                                                                       \
+  CHECK(fabs((double)(value) - (expected)) <= (tolerance), "%s: %.12g is %.2e from %.12g", what, (double)(value),                          \
+        (double)(value) - (expected), (double)(expected))
 
 #define AT_STEP "-ts_adapt_type none -ts_dt "
 #define ARKIMEX "-ts_type arkimex -ts_arkimex_type 4 -ts_max_snes_failures 1000 -ts_max_reject 100 "

@@ -1,5 +1,5 @@
 static const char help[] = "The Allen-Cahn problem of the paper's section 4.1: diffusion implicit, reaction explicit.\n"
- "See docs/tutorials.md.\n\n";
+                           "See docs/tutorials.md.\n\n";
 
 /* u_t = alpha Laplace(u) + beta (u - u^3) + a source that makes u = 2 + sin(2 pi (x - t)) cos(3 pi (y - t)) the solution. */
 #include "common/diffusion.h"
@@ -62,7 +62,7 @@ static PetscErrorCode Create(Problem *problem)
   PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient + diffusion.reaction), problem->comm,
              PETSC_ERR_ARG_OUTOFRANGE, "-alpha must be positive, and both it and -beta finite");
   problem->finalTime = 0.5;
-  problem->attach = SetEquations;
+  problem->attach    = SetEquations;
   PetscCall(DiffusionCreate(problem, &diffusion));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 static const char help[] = "Burgers' equation of the paper's section 4.2: diffusion implicit, convection explicit.\n"
- "See docs/tutorials.md.\n\n";
+                           "See docs/tutorials.md.\n\n";
 
 /* u_t + (u^2/2)_x + (u^2/2)_y = nu Laplace(u), with the travelling front u = 1/(1 + exp((x + y - t)/(2 nu))) as its solution. */
 #include "common/diffusion.h"
@@ -47,7 +47,7 @@ static PetscErrorCode Create(Problem *problem)
   PetscCheck(diffusion.coefficient > 0 && !PetscIsInfOrNanReal(diffusion.coefficient), problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "-nu must be positive and finite");
   problem->finalTime = 1;
-  problem->attach = SetEquations;
+  problem->attach    = SetEquations;
   PetscCall(DiffusionCreate(problem, &diffusion));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

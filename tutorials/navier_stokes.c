@@ -16,8 +16,9 @@ static PetscErrorCode Report(const Flow *flow, TS ts, Vec u)
   PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetSNESIterations(ts, &solves));
   PetscCall(TSGetKSPIterations(ts, &iterations));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s reached t = %g in %" PetscInt_FMT " steps, %" PetscInt_FMT " solves; iterations a solve: %.1f\n", type, (double)t, steps, solves,
-                        (double)iterations / (double)PetscMax(solves, 1)));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "%s reached t = %g in %" PetscInt_FMT " steps, %" PetscInt_FMT " solves; iterations a solve: %.1f\n", type,
+                        (double)t, steps, solves, (double)iterations / (double)PetscMax(solves, 1)));
   if (flow->kind == FLOW_CAVITY) PetscFunctionReturn(FlowCompareWithGhia(flow, u));
   PetscCall(VecDuplicate(u, &exact));
   PetscCall(FlowExact(flow, t, exact));

@@ -1,7 +1,8 @@
-static const char help[] = "u_t = D Laplace u + R u (1 - u) on the unit square, with a travelling front as boundary data and exact solution.\n"
-                           "Copy this file, and edit Exact() and Reaction(). Build it with\n"
-                           "  mpicc reaction_diffusion.c -o reaction_diffusion $(pkg-config --cflags --libs petscimexglm)\n"
-                           "and try -da_refine 2, -ts_rtol 1e-7 -ts_atol 1e-7, -ts_view or -ts_type arkimex.\n\n";
+static const char help[] =
+    "u_t = D Laplace u + R u (1 - u) on the unit square, with a travelling front as boundary data and exact solution.\n"
+    "Copy this file, and edit Exact() and Reaction(). Build it with\n"
+    "  mpicc reaction_diffusion.c -o reaction_diffusion $(pkg-config --cflags --libs petscimexglm)\n"
+    "and try -da_refine 2, -ts_rtol 1e-7 -ts_atol 1e-7, -ts_view or -ts_type arkimex.\n\n";
 
 #include <petscdmda.h>
 #include <petscimexglm.h>
@@ -55,7 +56,8 @@ static PetscErrorCode IFunction(DMDALocalInfo *grid, PetscReal t, void *state, v
 }
 
 /* dF/du + shift dF/du_t */
-static PetscErrorCode IJacobian(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, PETSC_UNUSED void *state, PETSC_UNUSED void *slope, PetscReal shift, Mat A, Mat P, PETSC_UNUSED void *context)
+static PetscErrorCode IJacobian(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, PETSC_UNUSED void *state, PETSC_UNUSED void *slope,
+                                PetscReal shift, Mat A, Mat P, PETSC_UNUSED void *context)
 {
   const PetscReal   wx = D * PetscSqr((PetscReal)grid->mx - 1), wy = D * PetscSqr((PetscReal)grid->my - 1);
   const PetscScalar inside[] = {shift + 2 * wx + 2 * wy, -wx, -wx, -wy, -wy}, one = 1;
@@ -107,7 +109,8 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(TSIMEXGLMInitializePackage());
-  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 33, 33, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &da));
+  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 33, 33, PETSC_DECIDE, PETSC_DECIDE, 1, 1,
+                         NULL, NULL, &da));
   PetscCall(DMSetFromOptions(da));
   PetscCall(DMSetUp(da));
   PetscCall(DMDATSSetRHSFunctionLocal(da, INSERT_VALUES, RHSFunction, NULL));
@@ -133,7 +136,8 @@ int main(int argc, char **argv)
   PetscCall(SetExact(da, t, exact));
   PetscCall(VecAXPY(exact, -1, u));
   PetscCall(VecNorm(exact, NORM_INFINITY, &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "t = %g after %" PetscInt_FMT " steps; error in space and time: %.3e\n", (double)t, steps, (double)error));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "t = %g after %" PetscInt_FMT " steps; error in space and time: %.3e\n", (double)t, steps,
+                        (double)error));
   PetscCall(VecDestroy(&exact));
   PetscCall(VecDestroy(&u));
   PetscCall(TSDestroy(&ts));

@@ -25,7 +25,7 @@
   #define GLMRHSJacobian                                       TSRHSJacobian
   #define GLMEventValue                                        PetscScalar
   #define GLMEventIsStepping(ts)                               ((ts)->event && (ts)->event->status != TSEVENT_NONE)
-  #define GLMEventKeptStep(ts) ((ts)->event->timestep_prev)
+  #define GLMEventKeptStep(ts)                                 ((ts)->event->timestep_prev)
   #define GLMSetResize(ts, rollback, setup, transfer, context) ((void)(rollback), TSSetResize(ts, setup, transfer, context))
 #else
   #define GLMIFunction                                         TSIFunctionFn *
@@ -33,7 +33,7 @@
   #define GLMRHSJacobian                                       TSRHSJacobianFn *
   #define GLMEventValue                                        PetscReal
   #define GLMEventIsStepping(ts)                               ((ts)->event && (ts)->event->processing)
-  #define GLMEventKeptStep(ts) ((ts)->event->timestep_cache)
+  #define GLMEventKeptStep(ts)                                 ((ts)->event->timestep_cache)
   #define GLMSetResize(ts, rollback, setup, transfer, context) TSSetResize(ts, rollback, setup, transfer, context)
 #endif
 
@@ -45,7 +45,8 @@
 
 /* A SNES type gives a tolerance a default of its own, unless the user has set one. */
 #if PETSC_VERSION_LT(3, 22, 0)
-  #define GLMSNESSetDefault(snes, name, from, to) ((snes)->name = !(snes)->tolerancesset && (snes)->name == (PetscReal)(from) ? (to) : (snes)->name)
+  #define GLMSNESSetDefault(snes, name, from, to)                                                                                          \
+    ((snes)->name = !(snes)->tolerancesset && (snes)->name == (PetscReal)(from) ? (to) : (snes)->name)
 #else
   #define GLMSNESSetDefault(snes, name, from, to) PetscObjectParameterSetDefault(snes, name, to)
 #endif

@@ -79,7 +79,7 @@ PetscErrorCode DiffusionIFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, vo
 }
 
 PetscErrorCode DiffusionIJacobian(TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, Mat A, Mat P,
-                                void *context)
+                                  void *context)
 {
   static const PetscInt di[] = {0, -1, 0, 1, 0}, dj[] = {-1, 0, 0, 0, 1};
   DMDALocalInfo         all;

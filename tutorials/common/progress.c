@@ -18,8 +18,9 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, PETSC_UNUSED
   PetscCall(TSGetMaxTime(ts, &end));
   if (progress->began == 0 || time <= progress->firstTime) *progress = (Progress){progress->interval, time, now, now};
   else if (time < end && now - progress->reported >= progress->interval) {
-    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)ts), "t = %.4g of %.4g, step %" PetscInt_FMT ", about %.0f s remaining\n", (double)time, (double)end,
-                          step, (now - progress->began) * (double)((end - time) / (time - progress->firstTime))));
+    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)ts), "t = %.4g of %.4g, step %" PetscInt_FMT ", about %.0f s remaining\n",
+                          (double)time, (double)end, step,
+                          (now - progress->began) * (double)((end - time) / (time - progress->firstTime))));
     progress->reported = now;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -32,7 +33,8 @@ PetscErrorCode ProgressMonitorSet(TS ts)
   PetscFunctionBeginUser;
   progress = (Progress){.interval = 5};
   PetscOptionsBegin(PetscObjectComm((PetscObject)ts), NULL, "Progress", NULL);
-  PetscCall(PetscOptionsReal("-progress_interval", "Real seconds between progress lines", NULL, progress.interval, &progress.interval, NULL));
+  PetscCall(
+      PetscOptionsReal("-progress_interval", "Real seconds between progress lines", NULL, progress.interval, &progress.interval, NULL));
   PetscOptionsEnd();
   PetscCall(TSMonitorSet(ts, Monitor, &progress, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,10 +4,10 @@
 
 PetscErrorCode ReportEnd(Problem *problem, TS ts, Vec u, const Report *report)
 {
-  TSType    type;
-  PetscInt  steps, iterations;
-  PetscReal norm;
-  Vec       reference, error = NULL;
+  TSType         type;
+  PetscInt       steps, iterations;
+  PetscReal      norm;
+  Vec            reference, error = NULL;
   PetscLogDouble now;
 
   PetscFunctionBeginUser;
@@ -40,7 +40,8 @@ PetscErrorCode ReportBegin(Problem *problem, const char name[], Report *report)
   PetscCall(PetscStrncpy(report->stem, name, sizeof(report->stem)));
   PetscOptionsBegin(problem->comm, NULL, "Tutorial", NULL);
   PetscCall(PetscOptionsInt("-steps", "Take this many equal steps instead of adapting", NULL, report->steps, &report->steps, &fixed));
-  PetscCall(PetscOptionsString("-output", "Write STEM.h5 and STEM.xdmf; none for no files", NULL, report->stem, report->stem, sizeof(report->stem), NULL));
+  PetscCall(PetscOptionsString("-output", "Write STEM.h5 and STEM.xdmf; none for no files", NULL, report->stem, report->stem,
+                               sizeof(report->stem), NULL));
   PetscOptionsEnd();
   PetscCheck(report->steps > 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-steps must be positive");
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_max_time", &problem->finalTime, NULL));

@@ -9,7 +9,8 @@ static PetscErrorCode IFunction(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, PETSC_UNUSED Mat A, Mat P, void *fit)
+static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift,
+                                PETSC_UNUSED Mat A, Mat P, void *fit)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCopy(((Fit *)fit)->laplacian, P, SAME_NONZERO_PATTERN));
@@ -157,7 +158,8 @@ static PetscErrorCode Discretise(Fit *fit)
       const PetscReal  x = (PetscReal)i / n, y = (PetscReal)j / n;
 
       initial[j][i] = 0.2 + 0.1 * PetscSinReal(2 * PETSC_PI * x) * PetscCosReal(2 * PETSC_PI * y);
-      truth[j][i]   = 1 + 2 * PetscExpReal(-60 * (PetscSqr(x - 0.35) + PetscSqr(y - 0.4))) - PetscExpReal(-90 * (PetscSqr(x - 0.7) + PetscSqr(y - 0.65)));
+      truth[j][i]   = 1 + 2 * PetscExpReal(-60 * (PetscSqr(x - 0.35) + PetscSqr(y - 0.4))) -
+                    PetscExpReal(-90 * (PetscSqr(x - 0.7) + PetscSqr(y - 0.65)));
       PetscCall(MatSetValuesStencil(fit->laplacian, 1, columns, 5, columns, weights, INSERT_VALUES));
     }
   }
@@ -180,7 +182,8 @@ PetscErrorCode FitCreate(MPI_Comm comm, Fit *fit)
   PetscCall(PetscOptionsInt("-grid", "Points in each direction", NULL, fit->n, &fit->n, NULL));
   PetscOptionsEnd();
   PetscCheck(fit->n >= 4 && fit->n <= FIT_MAX_GRID, comm, PETSC_ERR_ARG_OUTOFRANGE, "-grid must be from 4 to %d", FIT_MAX_GRID);
-  PetscCall(DMDACreate2d(comm, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DMDA_STENCIL_STAR, fit->n, fit->n, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &fit->dm));
+  PetscCall(DMDACreate2d(comm, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DMDA_STENCIL_STAR, fit->n, fit->n, PETSC_DECIDE, PETSC_DECIDE, 1,
+                         1, NULL, NULL, &fit->dm));
   PetscCall(DMSetUp(fit->dm));
   PetscCall(DMCreateMatrix(fit->dm, &fit->laplacian));
   PetscCall(DMCreateGlobalVector(fit->dm, &fit->initial));

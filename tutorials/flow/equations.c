@@ -98,7 +98,8 @@ static PetscScalar Exact(const FlowState *u, PETSC_UNUSED const FlowState *udot,
 {
   const PetscReal n = (PetscReal)u->flow->n;
 
-  return c == FLOW_P ? Given(u->flow, c, u->t, ((PetscReal)a + 0.5) / n, ((PetscReal)b + 0.5) / n) : GivenVelocity(u->flow, c, u->t, a, (PetscReal)b);
+  return c == FLOW_P ? Given(u->flow, c, u->t, ((PetscReal)a + 0.5) / n, ((PetscReal)b + 0.5) / n)
+                     : GivenVelocity(u->flow, c, u->t, a, (PetscReal)b);
 }
 
 static PetscScalar Convection(const FlowState *u, PETSC_UNUSED const FlowState *udot, PetscInt c, PetscInt a, PetscInt b)
@@ -110,22 +111,27 @@ static PetscScalar Convection(const FlowState *u, PETSC_UNUSED const FlowState *
     const PetscScalar here = FlowVelocity(u, c, a, b), ahead = here + FlowVelocity(u, c, a + side, b);
     const PetscInt    face = b + (side > 0);
 
-    flux += (PetscReal)side * (ahead * ahead + (here + FlowVelocity(u, c, a, b + side)) * (FlowVelocity(u, !c, face, a - 1) + FlowVelocity(u, !c, face, a)));
+    flux += (PetscReal)side *
+            (ahead * ahead + (here + FlowVelocity(u, c, a, b + side)) * (FlowVelocity(u, !c, face, a - 1) + FlowVelocity(u, !c, face, a)));
   }
   return -flux * (PetscReal)u->flow->n / 4;
 }
 
 static PetscScalar Stokes(const FlowState *u, const FlowState *udot, PetscInt c, PetscInt a, PetscInt b)
 {
-  const Flow     *flow = u->flow;
-  const PetscReal n    = (PetscReal)flow->n;
+  const Flow     *flow      = u->flow;
+  const PetscReal n         = (PetscReal)flow->n;
   PetscScalar     laplacian = 0;
 
   if (c == FLOW_P && flow->pinned && !a && !b) return *Entry(u, c, c, a, b);
-  if (c == FLOW_P) return n * (FlowVelocity(u, FLOW_U, a, b) - FlowVelocity(u, FLOW_U, a + 1, b) + FlowVelocity(u, FLOW_V, b, a) - FlowVelocity(u, FLOW_V, b + 1, a));
+  if (c == FLOW_P)
+    return n * (FlowVelocity(u, FLOW_U, a, b) - FlowVelocity(u, FLOW_U, a + 1, b) + FlowVelocity(u, FLOW_V, b, a) -
+                FlowVelocity(u, FLOW_V, b + 1, a));
   if (a == 0 || a == flow->n) return FlowVelocity(u, c, a, b) - GivenVelocity(flow, c, u->t, a, (PetscReal)b);
-  for (PetscInt side = -1; side <= 1; side += 2) laplacian += FlowVelocity(u, c, a + side, b) + FlowVelocity(u, c, a, b + side) - 2 * FlowVelocity(u, c, a, b);
-  return FlowVelocity(udot, c, a, b) - flow->viscosity * n * n * laplacian + n * (*Entry(u, FLOW_P, c, a, b) - *Entry(u, FLOW_P, c, a - 1, b));
+  for (PetscInt side = -1; side <= 1; side += 2)
+    laplacian += FlowVelocity(u, c, a + side, b) + FlowVelocity(u, c, a, b + side) - 2 * FlowVelocity(u, c, a, b);
+  return FlowVelocity(udot, c, a, b) - flow->viscosity * n * n * laplacian +
+         n * (*Entry(u, FLOW_P, c, a, b) - *Entry(u, FLOW_P, c, a - 1, b));
 }
 
 PetscErrorCode FlowExact(const Flow *flow, PetscReal t, Vec U)
@@ -197,7 +203,8 @@ static PetscErrorCode Assemble(Flow *flow, Mat P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift, Mat A, Mat P, void *flow)
+static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U, PETSC_UNUSED Vec Udot, PetscReal shift,
+                                Mat A, Mat P, void *flow)
 {
   PetscFunctionBeginUser;
   ((Flow *)flow)->shift = shift;
@@ -227,8 +234,8 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
 
 PetscErrorCode FlowCreate(Problem *problem)
 {
-  static const char *const cases[] = {"vortex", "cavity"};
-  PetscInt                 kind    = FLOW_VORTEX;
+  static const char *const cases[]  = {"vortex", "cavity"};
+  PetscInt                 kind     = FLOW_VORTEX;
   PetscReal                reynolds = 100;
   Flow                    *flow;
 
@@ -237,18 +244,23 @@ PetscErrorCode FlowCreate(Problem *problem)
   problem->data = flow;
   flow->n       = 32;
   PetscOptionsBegin(problem->comm, NULL, "Incompressible flow", NULL);
-  PetscCall(PetscOptionsEList("-case", "A drifting Taylor-Green vortex, or the lid-driven cavity", NULL, cases, 2, cases[kind], &kind, NULL));
+  PetscCall(
+      PetscOptionsEList("-case", "A drifting Taylor-Green vortex, or the lid-driven cavity", NULL, cases, 2, cases[kind], &kind, NULL));
   PetscCall(PetscOptionsInt("-grid", "Cells in each direction", NULL, flow->n, &flow->n, NULL));
   PetscCall(PetscOptionsReal("-reynolds", "One over the viscosity", NULL, reynolds, &reynolds, NULL));
-  PetscCall(PetscOptionsBool("-direct", "Fix one pressure and factorise, in place of the fieldsplit solver", NULL, flow->pinned, &flow->pinned, NULL));
+  PetscCall(PetscOptionsBool("-direct", "Fix one pressure and factorise, in place of the fieldsplit solver", NULL, flow->pinned,
+                             &flow->pinned, NULL));
   PetscOptionsEnd();
-  PetscCheck(flow->n >= 4 && flow->n <= FLOW_MAX_GRID && flow->n % 2 == 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-grid must be even, from 4 to %d", FLOW_MAX_GRID);
-  PetscCheck(reynolds > 0 && !PetscIsInfOrNanReal(reynolds), problem->comm, PETSC_ERR_ARG_OUTOFRANGE, "-reynolds must be positive and finite");
+  PetscCheck(flow->n >= 4 && flow->n <= FLOW_MAX_GRID && flow->n % 2 == 0, problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-grid must be even, from 4 to %d", FLOW_MAX_GRID);
+  PetscCheck(reynolds > 0 && !PetscIsInfOrNanReal(reynolds), problem->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-reynolds must be positive and finite");
   flow->kind         = (FlowCase)kind;
   flow->viscosity    = 1 / reynolds;
   problem->finalTime = flow->kind == FLOW_VORTEX ? 1 : 15 + reynolds / 25;
   problem->attach    = Attach;
-  PetscCall(DMStagCreate2d(problem->comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, flow->n, flow->n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1, DMSTAG_STENCIL_BOX, 1, NULL, NULL, &problem->dm));
+  PetscCall(DMStagCreate2d(problem->comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, flow->n, flow->n, PETSC_DECIDE, PETSC_DECIDE, 0, 1, 1,
+                           DMSTAG_STENCIL_BOX, 1, NULL, NULL, &problem->dm));
   PetscCall(DMSetUp(problem->dm));
   flow->dm = problem->dm;
   for (PetscInt c = FLOW_U; c <= FLOW_P; c++) PetscCall(DMStagGetLocationSlot(flow->dm, locations[c], 0, &flow->slots[c]));

@@ -13,7 +13,7 @@ enum { FLOW_U, FLOW_V, FLOW_P };
 typedef struct {
   DM        dm;
   FlowCase  kind;
-  PetscInt  n; /* cells in each direction */
+  PetscInt  n;                /* cells in each direction */
   PetscReal viscosity, shift; /* the second is the last Jacobian's */
   PetscInt  slots[3];
   PetscBool pinned; /* one pressure is fixed, so that a direct solver can be used */

@@ -120,11 +120,12 @@ PetscErrorCode FlowSetSolver(Flow *flow, TS ts)
   IS   fields[2];
 
   PetscFunctionBeginUser;
-  PetscCall(OptionsSetDefaults("-pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper -pc_fieldsplit_schur_precondition self "
-                               "-fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type gamg -fieldsplit_u_mg_levels_ksp_type richardson "
-                               "-fieldsplit_u_mg_levels_pc_type sor -fieldsplit_p_ksp_type preonly -fieldsplit_p_pc_type none "
-                               "-pressure_ksp_type preonly -pressure_pc_type gamg -pressure_mg_coarse_pc_type svd -pressure_mg_levels_pc_type sor "
-                               "-pressure_mg_levels_ksp_type richardson"));
+  PetscCall(OptionsSetDefaults(
+      "-pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper -pc_fieldsplit_schur_precondition self "
+      "-fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type gamg -fieldsplit_u_mg_levels_ksp_type richardson "
+      "-fieldsplit_u_mg_levels_pc_type sor -fieldsplit_p_ksp_type preonly -fieldsplit_p_pc_type none "
+      "-pressure_ksp_type preonly -pressure_pc_type gamg -pressure_mg_coarse_pc_type svd -pressure_mg_levels_pc_type sor "
+      "-pressure_mg_levels_ksp_type richardson"));
   PetscCall(FlowFields(flow, fields));
   PetscCall(TSGetIJacobian(ts, &J, NULL, NULL, NULL));
   PetscCall(SetConstantPressure(flow, fields[1], J));

@@ -1,5 +1,6 @@
-static const char help[] = "Searches for IMEX-DIMSIM pairs and writes the best as an options file. See docs/design.md.\n"
-                           "The method given by -ts_imexglm_type or -ts_imexglm_method_file sets the number of stages and all that is not free.\n\n";
+static const char help[] =
+    "Searches for IMEX-DIMSIM pairs and writes the best as an options file. See docs/design.md.\n"
+    "The method given by -ts_imexglm_type or -ts_imexglm_method_file sets the number of stages and all that is not free.\n\n";
 
 #include "design.h"
 #include "tools/tool.h"
@@ -163,8 +164,8 @@ int main(int argc, char **argv)
     }
     PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
     if (!rank) PetscCall(MethodFileWrite(job.output, command, &best));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Wrote %s with score %.4f; see imexglm-stability -ts_imexglm_method_file %s\n", job.output, (double)score,
-                          job.output));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Wrote %s with score %.4f; see imexglm-stability -ts_imexglm_method_file %s\n", job.output,
+                          (double)score, job.output));
   }
   PetscCall(PetscFinalize());
   return 0;

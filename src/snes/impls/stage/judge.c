@@ -8,8 +8,8 @@
 #define MAX_UNCHECKED 7    /* solves in a row that go without a closing residual */
 #define MAX_EXPOSURE  10.0 /* tolerances that those may cost together if the stiffness vanishes at once */
 #define MAX_HIDDEN    1e-9 /* without tolerances, the relative error that may pass for roundoff in a stiff row */
-#define BIAS 0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
-#define SMALLEST 1e-2 /* down to this part of its tolerance a component is solved to its own size, lest it lose its sign */
+#define BIAS          0.1  /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
+#define SMALLEST      1e-2 /* down to this part of its tolerance a component is solved to its own size, lest it lose its sign */
 #define HUGE_RATIO    1e30 /* keeps squares finite in any precision that matters */
 
 enum { SOLUTION, SAFE, UPDATE, FIRST, TOLERANCE, MASS, BEFORE, AFTER, LINEAR, FLOOR, INPUTS };
@@ -60,7 +60,8 @@ static inline PetscReal Size(const Inputs *in, PetscInt i)
 
 static inline PetscReal Tolerance(const Inputs *in, PetscInt i, PetscReal size)
 {
-  return in->x[TOLERANCE] ? PetscRealPart(in->x[TOLERANCE][i]) : PetscMax(Entry(in, in->x[FIRST] ? FIRST : UPDATE, i), in->solver->age.level * size);
+  return in->x[TOLERANCE] ? PetscRealPart(in->x[TOLERANCE][i])
+                          : PetscMax(Entry(in, in->x[FIRST] ? FIRST : UPDATE, i), in->solver->age.level * size);
 }
 
 static inline PetscReal Allowed(const Inputs *in, PetscReal tolerance, PetscReal size)
@@ -139,7 +140,8 @@ PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
     const PetscReal least = LeastStiffness(&in, i);
 
     sums[0] += Squared(PetscAbsScalar(in.x[UPDATE][i]), allowed);
-    sums[1] += Squared(PetscAbsScalar(in.x[BEFORE][i] - least * in.x[UPDATE][i]), least * ((in.x[TOLERANCE] ? 1 : BIAS) * tolerance + allowed));
+    sums[1] +=
+        Squared(PetscAbsScalar(in.x[BEFORE][i] - least * in.x[UPDATE][i]), least * ((in.x[TOLERANCE] ? 1 : BIAS) * tolerance + allowed));
   }
   sums[2] = (PetscReal)in.n;
   PetscCall(Close(&in, 2, sums));
@@ -225,9 +227,9 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool 
     if (left * update <= goal->share * target + GLM_ROUNDOFF * size) verdict->error = PetscMin(verdict->error, verdict->matrix);
   }
   if (!first) PetscFunctionReturn(PETSC_SUCCESS);
-  age->rate      = verdict->matrix / PetscMax(verdict->update, 1);
-  age->exposure  = 0;
-  age->credit = PetscMin(age->solves, MAX_UNCHECKED);
+  age->rate     = verdict->matrix / PetscMax(verdict->update, 1);
+  age->exposure = 0;
+  age->credit   = PetscMin(age->solves, MAX_UNCHECKED);
   age->solves++;
   if (goal->tolerance || verdict->error == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverWork(X, &solver->first));

@@ -38,7 +38,8 @@ PetscErrorCode GLMSolverHasMatrix(const GLMSolver *solver, PetscBool *has)
 
   PetscFunctionBegin;
   *has = PETSC_FALSE;
-  if (!matrix || solver->age.shift == 0 || solver->age.shift != solver->goal.shift || matrix->id != solver->id) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!matrix || solver->age.shift == 0 || solver->age.shift != solver->goal.shift || matrix->id != solver->id)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare(matrix, MATMFFD, &shell));
   PetscCall(PetscObjectStateGet(matrix, &state));
   *has = (PetscBool)(shell || state == solver->state);
@@ -56,8 +57,8 @@ PetscErrorCode GLMSolverNoteMatrix(GLMSolver *solver)
   age->shift  = solver->goal.shift;
   age->waste  = 0;
   age->solves = age->credit = 0;
-  age->krylov = -1;
-  age->direct = PETSC_FALSE;
+  age->krylov               = -1;
+  age->direct               = PETSC_FALSE;
   if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
   solver->id = matrix->id;
   PetscCall(PetscObjectStateGet(matrix, &solver->state));
@@ -143,7 +144,8 @@ static PetscErrorCode Appraise(GLMSolver *solver, Vec R, PetscLogDouble flops, P
   PetscCall(KSPGetMonitorContext(snes->ksp, &monitor));
   PetscCall(VecGetSize(R, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
-  solver->age.direct = (PetscBool)(factors && !monitor && iterations <= 1 && left <= GLM_EXACT_SOLVE && snes->jacobian == snes->jacobian_pre);
+  solver->age.direct =
+      (PetscBool)(factors && !monitor && iterations <= 1 && left <= GLM_EXACT_SOLVE && snes->jacobian == snes->jacobian_pre);
   if (solver->age.direct) counts[1] /= 2; /* a Krylov method applies the factors twice */
   if (counts[1] == 0 || (package && strcmp(package, MATSOLVERPETSC) != 0)) solver->age.price = 2 + PetscSqrtReal((PetscReal)size) / 3;
   else solver->age.price = 1 + 2 * counts[0] / counts[1];
@@ -185,7 +187,8 @@ static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D
   PetscCall(GLMSolverWork(R, &solver->linear));
   PetscCall(GLMSolverNorm(R, &norm));
   if (norm == 0) PetscFunctionReturn(VecZeroEntries(D));
-  if (norm < SMALL_RESIDUAL || norm > 1 / PetscSqr(SMALL_RESIDUAL)) scale = PetscPowReal(2, -PetscMax(PetscFloorReal(PetscLog2Real(norm)), -1000));
+  if (norm < SMALL_RESIDUAL || norm > 1 / PetscSqr(SMALL_RESIDUAL))
+    scale = PetscPowReal(2, -PetscMax(PetscFloorReal(PetscLog2Real(norm)), -1000));
   PetscCall(VecAXPBY(solver->linear, scale, 0, R));
   PetscCall(PetscGetFlops(&before));
   PetscCall(Apply(solver, transpose, solver->linear, D, &iterations));

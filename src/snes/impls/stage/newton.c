@@ -18,7 +18,7 @@ typedef struct {
   GLMSolver *solver;
   PetscBool  careful;
   PetscInt   k, stalls;    /* iterations so far */
-  PetscInt freshRun; /* the last so many of them had a true matrix */
+  PetscInt   freshRun;     /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
 } Attempt;
@@ -168,16 +168,19 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
 /* After an iteration that was not the last: go on, with this matrix if that is cheaper than a new one, or give the attempt up. */
 static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  GLMSolverAge   *age  = &attempt->solver->age;
-  const PetscReal rate = attempt->k > 1 ? PetscMin(verdict->matrix / verdict->update, verdict->update / attempt->update) : verdict->matrix / verdict->update;
+  GLMSolverAge   *age = &attempt->solver->age;
+  const PetscReal rate =
+      attempt->k > 1 ? PetscMin(verdict->matrix / verdict->update, verdict->update / attempt->update) : verdict->matrix / verdict->update;
   const PetscBool slow = (PetscBool)(verdict->matrix > 1 && !(rate < SLOW_RATE));
 
   /* A matrix only gets older, so it is also due once an extra iteration costs more than its solves have on average. */
-  if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste) age->waste = PetscMax(age->waste, age->price);
+  if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste)
+    age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
   if (attempt->k >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
   else if (attempt->careful) return;
-  else if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->relative > PETSC_SQRT_MACHINE_EPSILON) snes->reason = SNES_DIVERGED_DTOL;
+  else if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->relative > PETSC_SQRT_MACHINE_EPSILON)
+    snes->reason = SNES_DIVERGED_DTOL;
   else if (attempt->k >= QUICK_ITERATIONS && verdict->matrix > 1) {
     if (attempt->fresh) snes->reason = SNES_DIVERGED_MAX_IT;
     attempt->renew = PETSC_TRUE;
@@ -200,7 +203,8 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   snes->iter++;
   attempt->freshRun = attempt->fresh ? attempt->freshRun + 1 : 0;
-  if (++attempt->k == 1 && plain && attempt->left <= GLM_EXACT_SOLVE && !HasUserTest(snes)) PetscCall(GLMSolverTrust(solver, X, R, D, &trusted));
+  if (++attempt->k == 1 && plain && attempt->left <= GLM_EXACT_SOLVE && !HasUserTest(snes))
+    PetscCall(GLMSolverTrust(solver, X, R, D, &trusted));
   if (trusted) {
     snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
     PetscCall(snes->numbermonitors || snes->conv_hist ? Step(snes, PETSC_FALSE) : VecAXPY(X, -1, D));
@@ -213,8 +217,8 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   if (!snes->reason && PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverJudge(solver, X, R, D, (PetscBool)(attempt->k == 1), plain ? attempt->left : 0, &verdict));
-  PetscCall(PetscInfo(snes, "With %s matrix, an update of %g leaves %g, of which the linear model missed %g\n", attempt->fresh ? "a new" : "an old",
-                      (double)verdict.update, (double)verdict.error, (double)verdict.matrix));
+  PetscCall(PetscInfo(snes, "With %s matrix, an update of %g leaves %g, of which the linear model missed %g\n",
+                      attempt->fresh ? "a new" : "an old", (double)verdict.update, (double)verdict.error, (double)verdict.matrix));
   PetscCall(Decide(snes, attempt, &verdict));
   if (!snes->reason) Continue(snes, attempt, &verdict);
   attempt->update = verdict.update;
@@ -243,13 +247,16 @@ static PetscErrorCode SNESSolve_StageNewton(SNES snes)
   GLMSolver *solver = ((StageNewton *)snes->data)->solver;
 
   PetscFunctionBegin;
-  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !snes->npc, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
-             "The SNES type " SNESSTAGENEWTON " takes neither bounds nor a nonlinear preconditioner; use -snes_type vinewtonrsls or newtonls");
+  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !snes->npc, PetscObjectComm((PetscObject)snes),
+             PETSC_ERR_ARG_WRONGSTATE,
+             "The SNES type " SNESSTAGENEWTON
+             " takes neither bounds nor a nonlinear preconditioner; use -snes_type vinewtonrsls or newtonls");
   snes->numFailures = snes->numLinearSolveFailures = snes->iter = 0;
   snes->vec_func_init_set                                       = PETSC_FALSE;
   PetscCall(Run(snes, (Attempt){.solver = solver, .careful = (PetscBool)!solver->goal.safe}));
   if (snes->reason > 0 || !solver->goal.safe) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n", SNESConvergedReasons[snes->reason]));
+  PetscCall(
+      PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n", SNESConvergedReasons[snes->reason]));
   PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));
   PetscCall(Run(snes, (Attempt){.solver = solver, .careful = PETSC_TRUE}));
   if (snes->reason < 0) solver->age.shift = 0;
@@ -282,7 +289,9 @@ static PetscErrorCode SNESView_StageNewton(PETSC_UNUSED SNES snes, PetscViewer v
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (ascii) PetscCall(PetscViewerASCIIPrintf(viewer, "  modified Newton, tested component by component; a tolerance of 0 leaves that to the stepper\n"));
+  if (ascii)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "  modified Newton, tested component by component; a tolerance of 0 leaves that to the stepper\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -82,7 +82,7 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X);
 PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool *trusted);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool first, PetscReal left, GLMVerdict *verdict);
 
-#define GLM_ROUNDOFF    (16 * PETSC_MACHINE_EPSILON) /* relative to a component, the error not worth another iteration */
+#define GLM_ROUNDOFF    (16 * PETSC_MACHINE_EPSILON)  /* relative to a component, the error not worth another iteration */
 #define GLM_EXACT_SOLVE (1e6 * PETSC_MACHINE_EPSILON) /* a linear solve that leaves less of its residual is exact */
 
 #pragma GCC visibility pop

@@ -14,7 +14,8 @@ static PetscReal Remaining(TS ts, PetscReal time, PetscReal h)
 {
   if (ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP) return PETSC_MAX_REAL;
   for (PetscInt i = GLMOutputCount(ts) ? GLMOutputNext(ts) : 0; i < GLMOutputCount(ts); i++)
-    if (GLMOutputTimes(ts)[i] > time + 1e-6 * h + 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(time)) return PetscMin(GLMOutputTimes(ts)[i], ts->max_time) - time;
+    if (GLMOutputTimes(ts)[i] > time + 1e-6 * h + 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(time))
+      return PetscMin(GLMOutputTimes(ts)[i], ts->max_time) - time;
   return ts->max_time - time;
 }
 
@@ -29,13 +30,16 @@ PetscErrorCode GLMAdaptBeginStep(TS ts)
   PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g but must be positive and finite; set it with -ts_dt or TSSetTimeStep()", (double)ts->time_step);
   PetscCheck(!PetscIsInfOrNanReal(ts->ptime) && !PetscIsNanReal(ts->max_time), comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "The time is %g and the final time %g; set numbers with -ts_init_time and -ts_max_time", (double)ts->ptime, (double)ts->max_time);
+             "The time is %g and the final time %g; set numbers with -ts_init_time and -ts_max_time", (double)ts->ptime,
+             (double)ts->max_time);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
   glm->stepper.adaptive = (PetscBool)(!prescribed && !glm->run.prescribed);
   if (!glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((ts->vatol || ts->atol >= 0) && (ts->vrtol || ts->rtol >= 0) && (ts->vatol || ts->vrtol || ts->atol + ts->rtol > 0), comm,
-             PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive", (double)ts->atol, (double)ts->rtol);
-  if (!GLMEventIsStepping(ts) && ts->time_step < GLMFloor(ts)) ts->time_step = PetscMax(ts->time_step, PetscMin(GLMFloor(ts), Remaining(ts, ts->ptime, 0)));
+             PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive",
+             (double)ts->atol, (double)ts->rtol);
+  if (!GLMEventIsStepping(ts) && ts->time_step < GLMFloor(ts))
+    ts->time_step = PetscMax(ts->time_step, PetscMin(GLMFloor(ts), Remaining(ts, ts->ptime, 0)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,7 +51,10 @@ PetscErrorCode GLMAdaptSetScale(TS ts, PetscBool tolerances)
 
   PetscFunctionBegin;
   *scale = (GLMScale){.rtol = 1};
-  if (tolerances) *scale = (GLMScale){ts->atol, ts->rtol, ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY), NULL, PETSC_FALSE, 0};
+  if (tolerances)
+    *scale =
+        (GLMScale){ts->atol, ts->rtol,    ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY),
+                   NULL,     PETSC_FALSE, 0};
   scale->mass         = glm->run.structure.mass;
   scale->differential = glm->run.structure.index2; /* a multiplier's error does not fall with the step */
   scale->tick         = PETSC_MACHINE_EPSILON * PetscAbsReal(glm->run.baseTime) / 2;
@@ -62,15 +69,16 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   const PetscReal   taken   = (ts->ptime + ts->time_step) - ts->ptime; /* what the clock will advance by */
   const PetscReal   h       = taken > 0 && PetscAbsReal(taken - ts->time_step) > 1e-9 * taken ? taken : ts->time_step;
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
-  const GLMSituation situation = {.h          = h,
-                                  .floor      = GLMFloor(ts),
-                                  .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
-                                  .price = glm->run.solver.age.price,
- .rejections = rejections,
-                                  .order      = PetscMin(history->nvalues - 1, history->nsamples),
-                                  .external   = (PetscBool)(history->scale > 0),
-                                  .adaptive   = glm->stepper.adaptive,
-                                  .identity   = (PetscBool)(!glm->run.structure.mass && !glm->stepper.weighted && !glm->bounded)};
+  const GLMSituation situation = {
+      .h          = h,
+      .floor      = GLMFloor(ts),
+      .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
+      .price      = glm->run.solver.age.price,
+      .rejections = rejections,
+      .order      = PetscMin(history->nvalues - 1, history->nsamples),
+      .external   = (PetscBool)(history->scale > 0),
+      .adaptive   = glm->stepper.adaptive,
+      .identity   = (PetscBool)(!glm->run.structure.mass && !glm->stepper.weighted && !glm->bounded)};
 
   PetscFunctionBegin;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
@@ -83,11 +91,13 @@ static GLMLimits Limits(TS ts, PetscReal next, PetscBool accept)
 {
   const TSAdapt   adapt = ts->adapt;
   const PetscReal h = ts->time_step, time = accept ? GLMStageTime(ts, 1) : ts->ptime;
-  GLMLimits       limits = {next / h, adapt->safety, adapt->clip[1], adapt->dt_min, adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
-  const PetscReal order  = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
+  GLMLimits limits = {next / h, adapt->safety, adapt->clip[1], adapt->dt_min, adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
+  const PetscReal order = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
 
   if (accept && next >= limits.remaining / 2 * (1 - 1e-6))
-    limits.proposed = PetscClipInterval(adapt->safety * PetscPowReal(PetscMax(GLMOf(ts)->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order), adapt->clip[0], adapt->clip[1]);
+    limits.proposed =
+        PetscClipInterval(adapt->safety * PetscPowReal(PetscMax(GLMOf(ts)->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order),
+                          adapt->clip[0], adapt->clip[1]);
   return limits;
 }
 
@@ -116,7 +126,8 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   attempt->pending = PETSC_TRUE;
   attempt->asked   = PETSC_FALSE;
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
-  PetscCall(TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
+  PetscCall(
+      TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
   PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept));
   attempt->pending = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));

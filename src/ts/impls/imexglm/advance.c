@@ -24,12 +24,14 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
   if (glm->startType == TS_IMEXGLM_START_PAPER) {
     const PetscReal ratio = PetscMin(glm->startRatio, (ts->max_time - ts->ptime) / h / (PetscReal)PetscMax(tab->p - 1, 1));
 
-    PetscCheck(ratio > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "The paper's start cannot step past the final time; raise it");
+    PetscCheck(ratio > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+               "The paper's start cannot step past the final time; raise it");
     PetscCall(GLMPaperStart(&glm->stepper, tab->p, h, ratio, ok));
   } else {
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer = start->layer;
-    glm->attempt.report.unseen = (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && (ts->trajectory || ts->forward_solve));
+    glm->attempt.report.unseen =
+        (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && (ts->trajectory || ts->forward_solve));
     if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
   }
   PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));
@@ -62,9 +64,11 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
   if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
   else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, &report->error));
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
-  if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (glm->run.history.tab->family == GLM_MULTISTEP) PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->errors));
-  if (report->error > GLM_ALARM || report->errors[GLM_MAX_BDF] >= 0) PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
+  if (report->error > GLM_ALARM || report->errors[GLM_MAX_BDF] >= 0)
+    PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,7 +93,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
-  attempt->report.price = solver->age.price;
+  attempt->report.price     = solver->age.price;
   attempt->report.frequency = glm->run.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;
@@ -116,8 +120,8 @@ static PetscErrorCode BeginAfresh(TS ts)
   if (!continued) glm->run.solver.age = (GLMSolverAge){0};
   else if (!GLMSolverMayReuse(&glm->run.solver)) glm->run.solver.age.shift = 0;
   glm->run.solver.age.credit = 0;
-  history->nvalues         = 1;
-  history->values[0].t     = 0;
+  history->nvalues           = 1;
+  history->values[0].t       = 0;
   PetscCall(GLMPoolGet(&glm->pool, &history->values[0].u));
   PetscCall(VecCopy(ts->vec_sol, history->values[0].u));
   /* A hook may prepare the data that the functions read. */
@@ -156,7 +160,8 @@ static PetscErrorCode Begin(TS ts)
 /* Can the program change the equations before the next step? Within TSSolve() only a hook is expected to. */
 static PetscBool MayBeChanged(TS ts)
 {
-  return (PetscBool)(!GLMOf(ts)->record.monitored || ts->prestep || ts->poststep || ts->postevaluate || ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps);
+  return (PetscBool)(!GLMOf(ts)->record.monitored || ts->prestep || ts->poststep || ts->postevaluate || ts->ptime >= ts->max_time ||
+                     ts->steps + 1 >= ts->max_steps);
 }
 
 static PetscErrorCode Accept(TS ts, PetscReal next)
@@ -171,7 +176,8 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
   if (end < ts->max_time || next > 8 * PETSC_MACHINE_EPSILON * PetscAbsReal(end)) ts->time_step = next; /* not to close a gap of one ulp */
   ts->ptime = end;
   glm->run.steps[glm->attempt.plan.member]++;
-  if (control->why) PetscCall(PetscInfo(ts, "Switching to %s at time %g: %s\n", control->members[control->now.pace.next].name, (double)end, control->why));
+  if (control->why)
+    PetscCall(PetscInfo(ts, "Switching to %s at time %g: %s\n", control->members[control->now.pace.next].name, (double)end, control->why));
   PetscCall(GLMFillStages(ts));
   PetscCall(GLMRecordUpdate(ts, ts->ptime));
   if (MayBeChanged(ts)) PetscCall(GLMWitnessTake(ts));
@@ -191,15 +197,16 @@ static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscB
   ts->reject++;
   ts->time_step = PetscMax(ts->time_step, PetscMin(tried, floor));
   if (ts->reason || ((ts->max_reject < 0 || rejections < ts->max_reject) && tried > floor)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1, (double)tried));
+  PetscCall(PetscInfo(ts, "Giving up at time %g after %" PetscInt_FMT " rejections, with step %g\n", (double)ts->ptime, rejections + 1,
+                      (double)tried));
   ts->reason = ok || ts->max_snes_failures != 1 ? TS_DIVERGED_STEP_REJECTED : TS_DIVERGED_NONLINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSStep_IMEXGLM(TS ts)
 {
-  TS_IMEXGLM    *glm   = GLMOf(ts);
-  GLMStartReport start = {0};
+  TS_IMEXGLM    *glm    = GLMOf(ts);
+  GLMStartReport start  = {0};
   PetscBool      accept = PETSC_TRUE, replayed, ok;
 
   PetscFunctionBegin;

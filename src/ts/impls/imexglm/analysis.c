@@ -189,7 +189,8 @@ PetscErrorCode TSIMEXGLMComputeRegion(TS ts, TSIMEXGLMRegion region, PetscReal a
                "The grid has 1 to %d radii a decade, not %" PetscInt_FMT, MAX_RADII, radiiPerDecade);
   }
   GLMPolynomialSet(GLMMethod(glm), &polynomial);
-  if (region == TS_IMEXGLM_REGION_IMPLICIT) result = GLMRegionImplicitBoundary(&polynomial, 1 / GLMMethod(glm)->A[GLM_IMPLICIT][0][0], n, x, y);
+  if (region == TS_IMEXGLM_REGION_IMPLICIT)
+    result = GLMRegionImplicitBoundary(&polynomial, 1 / GLMMethod(glm)->A[GLM_IMPLICIT][0][0], n, x, y);
   else result = GLMRegionArea(&polynomial, grid, n, x, y);
   if (area) *area = result;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -48,7 +48,8 @@ PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
   if (!WantsTape(ts)) PetscFunctionReturn(GLMTapeDestroy(&glm->pool, &glm->tape));
   if (!glm->tape) PetscCall(GLMTapeCreate(&glm->pool, &glm->tape));
   if (ts->trajectory) PetscCall(KeepsSteps(ts, &keep));
-  PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only || !ts->trajectory->adjoint_solve_mode, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+  PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only || !ts->trajectory->adjoint_solve_mode, PetscObjectComm((PetscObject)ts),
+             PETSC_ERR_SUP,
              "A trajectory of solutions only would handle each event again on the way back; use -ts_trajectory_solution_only 0");
   if (keep) PetscCall(StoreLastStep(ts));
   PetscCall(GLMTapeBeginStep(glm->tape, ts->steps, ts->ptime, keep, afresh ? glm->run.history.values[0].u : NULL));
@@ -119,8 +120,10 @@ static PetscErrorCode Recorded(TS ts, PetscInt step, GLMSegment **segment)
   PetscFunctionBegin;
   *segment = GLMTapeFind(GLMOf(ts)->tape, step);
   PetscCheck(*segment, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
-             "Step %" PetscInt_FMT " was not recorded. Call TSSetSaveTrajectory() before the forward run, with a basic or memory trajectory, "
-             "and run it with this TS from its beginning", step);
+             "Step %" PetscInt_FMT
+             " was not recorded. Call TSSetSaveTrajectory() before the forward run, with a basic or memory trajectory, "
+             "and run it with this TS from its beginning",
+             step);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +156,8 @@ static PetscErrorCode TSIntegrate_IMEXGLM(TS ts)
 static PetscErrorCode RefuseBounds(TS ts)
 {
   PetscFunctionBegin;
-  PetscCheck(!GLMOf(ts)->bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM has no sensitivities for a problem with bounds; remove them, or smooth them into g");
+  PetscCheck(!GLMOf(ts)->bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM has no sensitivities for a problem with bounds; remove them, or smooth them into g");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +171,8 @@ static PetscErrorCode TSForwardStep_IMEXGLM(TS ts)
   PetscFunctionBegin;
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RefuseBounds(ts));
-  PetscCheck(glm->tape && glm->tape->segments[glm->tape->nsegments - 1].kept, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "TSForwardStep() must follow a successful TSStep()");
+  PetscCheck(glm->tape && glm->tape->segments[glm->tape->nsegments - 1].kept, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
+             "TSForwardStep() must follow a successful TSStep()");
   PetscCall(Keep(ts, PETSC_FALSE));
   glm->undo.sensitivities = PETSC_TRUE;
   PetscCall(MatGetSize(ts->mat_sensip, NULL, &n));
@@ -204,7 +209,7 @@ static PetscErrorCode TSForwardReset_IMEXGLM(TS ts)
 /* A trajectory in memory that stores stages leaves the solution to the type; events and monitors read it on the way back. */
 static PetscErrorCode RewindSolution(TS ts, const GLMSegment *segment)
 {
-  const GLMTape *tape = GLMOf(ts)->tape;
+  const GLMTape    *tape     = GLMOf(ts)->tape;
   const GLMSegment *previous = GLMTapeFind(tape, segment->step - 1);
   Vec               solution = previous ? previous->ops[previous->nops - 1].point : NULL;
 
@@ -222,7 +227,8 @@ static PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   GLMSegment            *segment;
 
   PetscFunctionBegin;
-  PetscCheck(!ts->vecs_sensi2, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM has no second-order adjoint; for that use -ts_type theta or rk");
+  PetscCheck(!ts->vecs_sensi2, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM has no second-order adjoint; for that use -ts_type theta or rk");
   PetscCall(RefuseBounds(ts));
   PetscCall(Recorded(ts, ts->steps, &segment));
   PetscCall(TSRestartStep(ts));

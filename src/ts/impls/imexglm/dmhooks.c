@@ -9,7 +9,7 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   const GLMStage *stage = &GLMOf(ts)->stage;
   const PetscBool split = (PetscBool)!GLMOf(ts)->fullyImplicit;
   Vec             Z = stage->Z, Ydot = stage->Ydot;
-  DM              dm, own = ts->dm;
+  DM              dm, own            = ts->dm;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
@@ -19,7 +19,8 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, slopeName, &Ydot));
   PetscCall(VecAXPBYPCZ(Ydot, -stage->shift, stage->shift, 0, Z, Y));
   ts->dm = dm;
-  error  = A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift, A, B, split) : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);
+  error =
+      A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift, A, B, split) : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);
   ts->dm = own;
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, slopeName, &Ydot));

@@ -2,7 +2,7 @@
 #include "imexglmimpl.h"
 
 /* The share of its tolerance that a stage's solve may use. It returns multiplied by the stiff growth, in the estimate and the next guesses. */
-#define MANY_STEPS 30
+#define MANY_STEPS     30
 #define ADAPTIVE_SHARE 0.05
 #define START_SHARE    1e-3
 /* At fixed step, of the first guess's error. The start's later sweeps do not remove what its first leaves. */
@@ -21,7 +21,9 @@ PetscReal GLMStageTime(TS ts, PetscReal theta)
   if (theta == 0 && GLMOf(ts)->run.history.kind == GLM_STEP_START)
     return ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
   if (ts->ptime >= ts->max_time || PetscAbsReal(time - ts->max_time) > ulps) return time;
-  return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP || time > ts->max_time ? (theta == 1 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP ? time : ts->max_time) : time;
+  return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP || time > ts->max_time
+             ? (theta == 1 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP ? time : ts->max_time)
+             : time;
 }
 
 /*
@@ -69,7 +71,8 @@ static PetscReal Share(const TS_IMEXGLM *glm)
 
   if (start) return glm->stepper.adaptive ? START_SHARE : FIXED_START_SHARE;
   /* A named method's estimate is of the error of many steps together, and so many solves' errors must fit into it. */
-  return (glm->stepper.adaptive ? ADAPTIVE_SHARE : FIXED_SHARE) / PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
+  return (glm->stepper.adaptive ? ADAPTIVE_SHARE : FIXED_SHARE) /
+         PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
 }
 
 /* Makes the stage's equation the SNES's. *b is shift Z.r, or NULL. */
@@ -88,12 +91,12 @@ static PetscErrorCode Pose(TS_IMEXGLM *glm, PetscReal time, PetscReal shift, GLM
 /* After a checkpoint was read, leaves the SNES with the matrix that it had. */
 static PetscErrorCode RestoreMatrix(TS ts, PetscReal time, PetscReal shift)
 {
-  TS_IMEXGLM        *glm    = GLMOf(ts);
-  GLMSolver         *solver = &glm->run.solver;
-  const GLMOrigin   *origin = &glm->run.origin;
-  const GLMSolverAge age    = solver->age;
-  const PetscInt formations = solver->formations;
-  Vec                b      = NULL;
+  TS_IMEXGLM        *glm        = GLMOf(ts);
+  GLMSolver         *solver     = &glm->run.solver;
+  const GLMOrigin   *origin     = &glm->run.origin;
+  const GLMSolverAge age        = solver->age;
+  const PetscInt     formations = solver->formations;
+  Vec                b          = NULL;
   PetscBool          newton;
 
   PetscFunctionBegin;
@@ -105,7 +108,7 @@ static PetscErrorCode RestoreMatrix(TS ts, PetscReal time, PetscReal shift)
   PetscCall(GLMSolverFormAt(solver, b, solver->point, PETSC_TRUE));
   PetscCall(TSPreStage(ts, time));
   GLMPoolPut(&glm->pool, &b);
-  solver->age = age;
+  solver->age        = age;
   solver->formations = formations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,7 +160,8 @@ static PetscErrorCode Solve(void *context, PetscReal theta, PetscReal shift, GLM
   PetscFunctionBegin;
   /* A shift that differs by roundoff, as from a start to IMEX-BDF, is the same. */
   if (PetscAbsReal(shift - solver->age.shift) <= 4 * PETSC_MACHINE_EPSILON * shift) shift = solver->age.shift;
-  solver->goal = (GLMSolverGoal){shift, glm->run.structure.mass, glm->stepper.adaptive ? glm->tolerances : NULL, Share(glm), safe, glm->policy};
+  solver->goal =
+      (GLMSolverGoal){shift, glm->run.structure.mass, glm->stepper.adaptive ? glm->tolerances : NULL, Share(glm), safe, glm->policy};
   if (glm->run.origin.lost) PetscCall(RestoreMatrix(ts, time, shift));
   formations = solver->formations;
   PetscCall(AnchorAlgebraic(ts, safe, Y));
@@ -238,13 +242,17 @@ PetscErrorCode GLMEquationsSetUp(TS ts)
   PetscFunctionBegin;
   PetscCall(DMTSGetIFunction(ts->dm, &ifunction, NULL));
   PetscCall(DMTSGetRHSFunction(ts->dm, &rhsfunction, NULL));
-  PetscCheck(ifunction || rhsfunction, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER, "There are no equations; call TSSetRHSFunction() or TSSetIFunction()");
+  PetscCheck(ifunction || rhsfunction, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER,
+             "There are no equations; call TSSetRHSFunction() or TSSetIFunction()");
   PetscCall(TSGetSNES(ts, &glm->run.solver.snes));
   PetscCall(GLMSolverIsBounded(&glm->run.solver, &glm->bounded));
-  glm->stepper.equations = (GLMEquations){ts, {(PetscBool)(rhsfunction && !glm->fullyImplicit), (PetscBool)(ifunction || glm->fullyImplicit || glm->bounded)},
-                                          Begin, Solve, Evaluate, End, Weigh};
-  glm->stepper.history   = &glm->run.history;
-  glm->pool.like         = ts->vec_sol;
+  glm->stepper.equations = (GLMEquations){
+      ts,       {(PetscBool)(rhsfunction && !glm->fullyImplicit), (PetscBool)(ifunction || glm->fullyImplicit || glm->bounded)},
+      Begin,    Solve,
+      Evaluate, End,
+      Weigh};
+  glm->stepper.history = &glm->run.history;
+  glm->pool.like       = ts->vec_sol;
   /* The paper's start insists on an identity mass matrix, with which the two forms are one. */
   glm->stepper.weighted = (PetscBool)(glm->form == TS_IMEXGLM_RHS_RESIDUAL && ifunction && glm->startType != TS_IMEXGLM_START_PAPER);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -32,13 +32,13 @@ PetscErrorCode GLMFreeVectors(TS ts)
   PetscFunctionBegin;
   PetscCall(GLMPoolDestroy(&glm->pool));
   PetscCall(GLMSolverReset(&run->solver));
-  run->history      = (GLMHistory){.pool = &glm->pool, .tab = GLMMethod(glm)};
-  run->origin       = (GLMOrigin){0};
-  run->structure    = (GLMStructure){0};
-  run->witness      = (GLMWitness){0};
-  glm->stage        = (GLMStage){0};
-  glm->attempt      = (GLMAttempt){0};
-  glm->tolerances   = NULL;
+  run->history    = (GLMHistory){.pool = &glm->pool, .tab = GLMMethod(glm)};
+  run->origin     = (GLMOrigin){0};
+  run->structure  = (GLMStructure){0};
+  run->witness    = (GLMWitness){0};
+  glm->stage      = (GLMStage){0};
+  glm->attempt    = (GLMAttempt){0};
+  glm->tolerances = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +48,8 @@ PetscErrorCode GLMSetMethod(TS ts, const GLMTableau *tab, PetscBool automatic)
   GLMTableau *own = GLMMethod(glm);
 
   PetscFunctionBegin;
-  if (!GLMTableauEqual(own, tab) || (automatic != glm->run.control.automatic && (glm->run.control.now.pace.member || glm->run.control.now.pace.next))) {
+  if (!GLMTableauEqual(own, tab) ||
+      (automatic != glm->run.control.automatic && (glm->run.control.now.pace.member || glm->run.control.now.pace.next))) {
     PetscCall(GLMFreeVectors(ts));
     if (own->s != tab->s) PetscCall(VecDestroyVecs(glm->stages ? own->s : 0, &glm->stages));
     GLMControlSetUp(&glm->run.control, tab, automatic);
@@ -143,8 +144,10 @@ static PetscErrorCode TSSetUp_IMEXGLM(TS ts)
              "TSIMEXGLM solves first-order systems; write the TSSetI2Function() problem as one, or use -ts_type alpha2");
   PetscCheck(!callbacks->ops->transientvar, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TSIMEXGLM does not support TSSetTransientVariable(); solve for the conserved variables, or use -ts_type bdf");
-  PetscCheck(type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX3 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI && type != TS_EQ_DAE_IMPLICIT_INDEX3 && type != TS_EQ_DAE_IMPLICIT_INDEXHI,
-             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM solves DAEs of index 1 and 2 only; reduce the index by differentiating the constraint");
+  PetscCheck(type != TS_EQ_DAE_SEMI_EXPLICIT_INDEX3 && type != TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI && type != TS_EQ_DAE_IMPLICIT_INDEX3 &&
+                 type != TS_EQ_DAE_IMPLICIT_INDEXHI,
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM solves DAEs of index 1 and 2 only; reduce the index by differentiating the constraint");
   PetscCall(GLMChooseSNES(ts));
   PetscCall(GLMHookDM(ts, dm));
   PetscCall(GLMInstallMonitor(ts));

@@ -69,7 +69,7 @@ typedef struct {
   TSIMEXGLMStartType startType;
   PetscReal          startRatio;
   TSIMEXGLMRHSForm   form;
-  PetscBool          formSettled;                /* chosen, or warned about */
+  PetscBool          formSettled;               /* chosen, or warned about */
   PetscBool          snesChosen, failuresNamed; /* by us; -ts_max_snes_failures is in the options */
 
   GLMPool        pool;

@@ -33,7 +33,7 @@ static PetscErrorCode SetUp(TS ts, GLMJacobians *jacobians)
 /* Forms W at the operation's point, for this shift. */
 static PetscErrorCode Form(TS ts, const GLMOp *op, PetscReal shift, PetscBool factorise)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS_IMEXGLM *glm  = GLMOf(ts);
   Vec        *work = glm->jacobians.work;
 
   PetscFunctionBegin;
@@ -270,8 +270,8 @@ static PetscErrorCode Forward(void *context, const GLMOp *op, PetscInt j, Vec fi
 /* The transpose of Forward(). */
 static PetscErrorCode Backward(void *context, const GLMOp *op, PetscInt j, Vec result, Vec first, Vec second)
 {
-  TS          ts  = (TS)context;
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS          ts         = (TS)context;
+  TS_IMEXGLM *glm        = GLMOf(ts);
   Vec         multiplier = op->kind == GLM_OP_SOLVE ? second : result, mu = ts->vecs_sensip ? ts->vecs_sensip[j] : NULL;
   Mat         matrices[2];
   PetscReal   signs[2];

@@ -10,7 +10,8 @@ static const char *const forms[]      = {"slope", "residual", "TSIMEXGLMRHSForm"
 static PetscErrorCode RequireValues(TS ts)
 {
   static const char *const names[] = {"-ts_imexglm_type",       "-ts_imexglm_start_type",          "-ts_imexglm_start_ratio",
-                                      "-ts_imexglm_checkpoint", "-ts_imexglm_checkpoint_interval", "-ts_imexglm_restart", "-ts_imexglm_rhs_form", "-ts_imexglm_method_file"};
+                                      "-ts_imexglm_checkpoint", "-ts_imexglm_checkpoint_interval", "-ts_imexglm_restart",
+                                      "-ts_imexglm_rhs_form",   "-ts_imexglm_method_file"};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names); i++) {
@@ -56,15 +57,18 @@ static PetscErrorCode DefinitionFromOptions(TS ts, GLMOptionItems PetscOptionsOb
 
   PetscFunctionBegin;
   PetscCall(CheckOptionsFiles(comm));
-  PetscCall(PetscOptionsString("-ts_imexglm_method_file", "File that defines a method", "TSIMEXGLMRegister", "", file, sizeof(file), &filed));
+  PetscCall(
+      PetscOptionsString("-ts_imexglm_method_file", "File that defines a method", "TSIMEXGLMRegister", "", file, sizeof(file), &filed));
   PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, GLM_FIRST_LINE, defined));
   for (PetscInt key = 0; key < GLM_KEYS; key++) {
     PetscCall(PetscOptionsString(GLMKeys[key].option, GLMKeys[key].help, "TSIMEXGLMRegister", "", unused, sizeof(unused), NULL));
-    PetscCall(PetscOptionsFindPair(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, GLMKeys[key].option, &definition.text[key], &set));
+    PetscCall(
+        PetscOptionsFindPair(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, GLMKeys[key].option, &definition.text[key], &set));
     if (set) *defined = PETSC_TRUE;
     definition.text[key] = set ? (definition.text[key] ? definition.text[key] : "") : NULL;
   }
-  PetscCheck(!filed || !*defined, comm, PETSC_ERR_ARG_INCOMP, "Both -ts_imexglm_method_file and the options define a method; leave out one of the two");
+  PetscCheck(!filed || !*defined, comm, PETSC_ERR_ARG_INCOMP,
+             "Both -ts_imexglm_method_file and the options define a method; leave out one of the two");
   if (*defined) PetscCall(GLMDefinitionBuild(comm, &definition, tab));
   if (filed) PetscCall(GLMMethodFileRead(comm, file, tab));
   *defined = (PetscBool)(*defined || filed);
@@ -96,9 +100,9 @@ static PetscErrorCode MethodFromOptions(TS ts, GLMOptionItems PetscOptionsObject
 static PetscErrorCode CheckpointsFromOptions(TS ts, GLMOptionItems PetscOptionsObject)
 {
   GLMCheckpoints *checkpoint = &GLMOf(ts)->checkpoints;
-  char           file[PETSC_MAX_PATH_LEN];
-  PetscInt       interval = checkpoint->interval ? checkpoint->interval : DEFAULT_CHECKPOINT_INTERVAL;
-  PetscBool      named, spaced;
+  char            file[PETSC_MAX_PATH_LEN];
+  PetscInt        interval = checkpoint->interval ? checkpoint->interval : DEFAULT_CHECKPOINT_INTERVAL;
+  PetscBool       named, spaced;
 
   PetscFunctionBegin;
   PetscCall(PetscStrncpy(file, checkpoint->file, sizeof(file)));
@@ -119,8 +123,8 @@ PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject
 {
   TS_IMEXGLM *glm      = GLMOf(ts);
   PetscBool   implicit = glm->fullyImplicit, policy = glm->policy, set;
-  PetscEnum   start    = (PetscEnum)glm->startType, form = (PetscEnum)glm->form;
-  PetscReal   ratio    = glm->startRatio;
+  PetscEnum   start = (PetscEnum)glm->startType, form = (PetscEnum)glm->form;
+  PetscReal   ratio = glm->startRatio;
 
   PetscFunctionBegin;
   PetscCall(RequireValues(ts));
@@ -137,7 +141,8 @@ PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject
   PetscCall(PetscOptionsBool("-ts_imexglm_solver_policy", "Bring a SNES type and reuse matrices, unless told otherwise",
                              "TSIMEXGLMSetSolverPolicy", policy, &policy, NULL));
   PetscCall(TSIMEXGLMSetSolverPolicy(ts, policy));
-  PetscCall(PetscOptionsEnum("-ts_imexglm_rhs_form", "Whether the RHS function includes the inverse mass matrix (slope) or not", "TSIMEXGLMSetRHSForm", forms, form, &form, &set));
+  PetscCall(PetscOptionsEnum("-ts_imexglm_rhs_form", "Whether the RHS function includes the inverse mass matrix (slope) or not",
+                             "TSIMEXGLMSetRHSForm", forms, form, &form, &set));
   if (set) PetscCall(TSIMEXGLMSetRHSForm(ts, (TSIMEXGLMRHSForm)form));
   PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_max_snes_failures", &glm->failuresNamed));
   PetscCall(CheckpointsFromOptions(ts, PetscOptionsObject));
@@ -166,8 +171,8 @@ static PetscErrorCode ViewCoefficients(TS ts, PetscViewer viewer)
 
 PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
-  const GLMRun *run = &glm->run;
+  TS_IMEXGLM       *glm = GLMOf(ts);
+  const GLMRun     *run = &glm->run;
   const GLMTableau *tab = GLMMethod(glm);
   PetscViewerFormat format;
   PetscBool         ascii;
@@ -175,7 +180,8 @@ PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  IMEX general linear method %s%s%s\n", run->control.automatic ? "auto, whose DIMSIM is " : "", tab->name, glm->fullyImplicit ? ", fully implicit" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  IMEX general linear method %s%s%s\n", run->control.automatic ? "auto, whose DIMSIM is " : "",
+                                   tab->name, glm->fullyImplicit ? ", fully implicit" : ""));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "  order %" PetscInt_FMT ", stage order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %" PetscInt_FMT " external vectors\n",
       GLMTableauGetOrder(tab), tab->p, tab->s, tab->r));
@@ -183,8 +189,9 @@ PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer)
   if (format == PETSC_VIEWER_ASCII_INFO_DETAIL) PetscCall(ViewCoefficients(ts, viewer));
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     if (run->steps[member] || run->solves[member])
-      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s%s: %" PetscInt_FMT " steps, %" PetscInt_FMT " solves\n", run->control.members[member].name,
-                                       member ? "" : " and starts", run->steps[member], run->solves[member]));
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s%s: %" PetscInt_FMT " steps, %" PetscInt_FMT " solves\n",
+                                       run->control.members[member].name, member ? "" : " and starts", run->steps[member],
+                                       run->solves[member]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  RHS form: %s\n", forms[glm->form]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  start: %s\n", startTypes[glm->startType]));
   if (glm->startType == TS_IMEXGLM_START_PAPER)

@@ -12,8 +12,9 @@ PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U)
   PetscFunctionBegin;
   if (t == ts->ptime && !record->interpolated) GLMSumAdd(&sum, 1, ts->vec_sol);
   else {
-    PetscCheck(GLMRecordEndsNow(ts) && (history->kind != GLM_STEP_NONE || history->scale > 0 || history->nvalues > 1), PetscObjectComm((PetscObject)ts),
-               PETSC_ERR_ARG_WRONGSTATE, "There is no step to interpolate in: it failed, or was discarded by a reset, a rollback or a new time. Take a step first");
+    PetscCheck(GLMRecordEndsNow(ts) && (history->kind != GLM_STEP_NONE || history->scale > 0 || history->nvalues > 1),
+               PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+               "There is no step to interpolate in: it failed, or was discarded by a reset, a rollback or a new time. Take a step first");
     if (t == base) GLMSumAdd(&sum, 1, history->values[0].u);
     else if (history->kind == GLM_STEP_NONE) GLMAddTaylor(history, t - base, &sum);
     else GLMAddInterpolant(history, (t - base) / (record->time - base), 0, 1, &sum);
@@ -91,7 +92,8 @@ PetscErrorCode TSEvaluateStep_IMEXGLM(TS ts, PetscInt order, Vec U, PetscBool *d
 
   PetscFunctionBegin;
   if (done) *done = possible;
-  PetscCheck(possible || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXGLM can evaluate a step that it has taken, at order %" PetscInt_FMT " or one less", own);
+  PetscCheck(possible || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM can evaluate a step that it has taken, at order %" PetscInt_FMT " or one less", own);
   if (!possible) PetscFunctionReturn(PETSC_SUCCESS);
   glm->attempt.asked = PETSC_TRUE;
   GLMSumAdd(&sum, 1, embedded && glm->attempt.pending ? ts->vec_sol : GLMHistorySolution(history));

@@ -95,7 +95,9 @@ static PetscErrorCode CompareFingerprint(TS ts, GLMSnapshot *snapshot, PetscBool
     else PetscCall(GLMResidual(ts, snapshot->time, snapshot->solution, slope, value));
     PetscCall(VecNorm(value, NORM_1, &norm));
     PetscCall(VecSum(value, &sum));
-    if (!(PetscAbsReal(norm - stored[0]) + PetscAbsReal(PetscRealPart(sum) + PetscImaginaryPart(sum) - stored[1]) <= GLM_EXACT_SOLVE * stored[0])) *same = PETSC_FALSE;
+    if (!(PetscAbsReal(norm - stored[0]) + PetscAbsReal(PetscRealPart(sum) + PetscImaginaryPart(sum) - stored[1]) <=
+          GLM_EXACT_SOLVE * stored[0]))
+      *same = PETSC_FALSE;
   }
   GLMPoolPut(pool, &value);
   GLMPoolPut(pool, &slope);
@@ -113,14 +115,16 @@ static PetscErrorCode ReadSnapshot(TS ts, const char file[], GLMSnapshot *snapsh
   PetscFunctionBegin;
   PetscCall(DescribeSplitting(ts, snapshot));
   PetscCall(GLMSnapshotRead(file, ts->dm, ts->vec_sol, snapshot));
-  PetscCheck(!glm->methodChosen || (GLMTableauEqual(GLMMethod(glm), read->members) && (glm->run.control.automatic || !read->automatic)), comm, PETSC_ERR_ARG_INCOMP,
+  PetscCheck(!glm->methodChosen || (GLMTableauEqual(GLMMethod(glm), read->members) && (glm->run.control.automatic || !read->automatic)),
+             comm, PETSC_ERR_ARG_INCOMP,
              "The checkpoint %s was written by the method %s, but this run asks for %s. Choose no method, and the file's is used", file,
              read->automatic ? TSIMEXGLMAUTO : read->members[0].name, glm->run.control.automatic ? TSIMEXGLMAUTO : GLMMethod(glm)->name);
   if (snapshot->version == 1 && !snapshot->stale) PetscCall(CompareFingerprint(ts, snapshot, &same));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCheck(snapshot->placed || same, comm, PETSC_ERR_FILE_UNEXPECTED,
              "The version 1 checkpoint %s does not record the order of its unknowns, and the equations do not recognise them on %d ranks. "
-             "Resume with the ranks and the parameters that wrote it", file, ranks);
+             "Resume with the ranks and the parameters that wrote it",
+             file, ranks);
   snapshot->stale = (PetscBool)(snapshot->stale || !same);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,7 +139,8 @@ static PetscErrorCode CatchUp(TS ts)
   PetscFunctionBegin;
   for (PetscInt i = n - 1; i >= 0 && GLMOutputTimes(ts)[i] > ts->ptime + tolerance; i--) target = GLMOutputTimes(ts)[GLMOutputNext(ts) = i];
   if (n && GLMOutputTimes(ts)[n - 1] <= ts->ptime + tolerance) GLMOutputNext(ts) = n - 1;
-  if (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && target > ts->ptime && ts->time_step > (1 + 1e-6) * (target - ts->ptime)) ts->time_step = target - ts->ptime;
+  if (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && target > ts->ptime && ts->time_step > (1 + 1e-6) * (target - ts->ptime))
+    ts->time_step = target - ts->ptime;
   if (ts->event) PetscCall(TSEventInitialize(ts->event, ts, ts->ptime, ts->vec_sol));
   PetscCall(TSPreStage(ts, ts->ptime)); /* the hook may prepare data for the functions, which are compared with the witness next */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -242,9 +247,11 @@ static PetscErrorCode FinishRestart(TS ts)
   PetscFunctionBegin;
   if (intact) PetscCall(VecEqual(ts->vec_sol, GLMHistorySolution(&glm->run.history), &intact));
   if (!intact) PetscCall(Read(ts, checkpoints->restart));
-  PetscCheck(ts->ptime < ts->max_time || (ts->reason && (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? ts->ptime : ts->ptime_prev) <= ts->max_time),
-             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP, "The checkpoint %s is at time %g, not before the final time %g; raise -ts_max_time",
-             checkpoints->restart, (double)ts->ptime, (double)ts->max_time);
+  PetscCheck(ts->ptime < ts->max_time ||
+                 (ts->reason && (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? ts->ptime : ts->ptime_prev) <= ts->max_time),
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
+             "The checkpoint %s is at time %g, not before the final time %g; raise -ts_max_time", checkpoints->restart, (double)ts->ptime,
+             (double)ts->max_time);
   if (ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && !ts->reason) ts->time_step = PetscMin(ts->time_step, ts->max_time - ts->ptime);
   checkpoints->restart[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -258,7 +265,8 @@ static PetscErrorCode WriteIfDue(TS ts)
   PetscFunctionBegin;
   checkpoints->lastStep = PetscMin(checkpoints->lastStep, ts->steps + (ts->steprollback ? 1 : 0));
   if (!checkpoints->file[0] || ts->reason < 0 || ts->steps == checkpoints->lastStep) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!ts->reason && (ts->steprollback || GLMEventIsStepping(ts) || ts->steps / checkpoints->interval == checkpoints->lastStep / checkpoints->interval))
+  if (!ts->reason &&
+      (ts->steprollback || GLMEventIsStepping(ts) || ts->steps / checkpoints->interval == checkpoints->lastStep / checkpoints->interval))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSIMEXGLMWriteCheckpoint(ts, checkpoints->file));
   checkpoints->lastStep = ts->steps;

@@ -112,7 +112,7 @@ static PetscErrorCode IsIdentity(TS ts, PetscReal time, Vec u, Vec rest, PetscBo
   PetscCall(VecShift(ratio, -1));
   PetscCall(VecNorm(ratio, NORM_INFINITY, &defect));
   GLMPoolPut(pool, &ratio);
-  *identity = (PetscBool)!(defect > NOTHING);
+  *identity = (PetscBool) !(defect > NOTHING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +129,7 @@ PetscErrorCode GLMSlopeAtRest(TS ts, PetscReal time, Vec u, Vec g, PetscBool *id
 /* A row's size is the larger of two rounds, since one may cancel; and of the two kinds of round the smaller, which errs on the safe side. */
 static PetscErrorCode FindMass(TS ts, Vec u, Vec rest, Vec mass)
 {
-  GLMPool *pool = &GLMOf(ts)->pool;
+  GLMPool *pool  = &GLMOf(ts)->pool;
   Vec      other = NULL, ratio = NULL;
 
   PetscFunctionBegin;
@@ -169,7 +169,8 @@ static PetscErrorCode Nudge(TS ts, Vec u, Vec rest, PetscBool scattered, Vec cha
     if (mass[i] == 0) size[0] = PetscMax(size[0], PetscAbsScalar(x[i]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
   for (PetscInt i = 0; i < end - first; i++)
-    if (mass[i] == 0) x[i] += NUDGE * (size[0] > NOTHING * size[1] ? size[0] : (size[1] > 0 ? size[1] : 1)) * (scattered ? GLMScatter(first + i, 4) : 1);
+    if (mass[i] == 0)
+      x[i] += NUDGE * (size[0] > NOTHING * size[1] ? size[0] : (size[1] > 0 ? size[1] : 1)) * (scattered ? GLMScatter(first + i, 4) : 1);
   PetscCall(VecRestoreArray(moved, &x));
   PetscCall(VecRestoreArrayRead(glm->run.structure.mass, &mass));
   PetscCall(GLMAtRest(ts, ts->ptime, moved, change));
@@ -255,8 +256,10 @@ static PetscErrorCode RefuseAlgebraicRHS(TS ts, Vec G)
   PetscCall(VecRestoreArrayRead(GLMOf(ts)->run.structure.mass, &mass));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &row, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
   PetscCheck(row < 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "The RHS function is nonzero in row %" PetscInt_FMT ", an algebraic row, which cannot be explicit. Move that term to the IFunction, "
-             "zero the RHS function in Dirichlet rows, or use -ts_imexglm_fully_implicit", row);
+             "The RHS function is nonzero in row %" PetscInt_FMT
+             ", an algebraic row, which cannot be explicit. Move that term to the IFunction, "
+             "zero the RHS function in Dirichlet rows, or use -ts_imexglm_fully_implicit",
+             row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,8 +283,9 @@ PetscErrorCode GLMStructureCheckRHS(TS ts, PetscReal time, Vec u, Vec G)
   GLMPoolPut(&glm->pool, &product);
   if (!(difference > PetscSqrtReal(NOTHING) * size) || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   glm->formSettled = PETSC_TRUE;
-  PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
-                         "TSIMEXGLM warning: the IFunction has a mass matrix M, and the RHS function G is taken to include M^-1, as by arkimex. "
-                         "To solve F(t, u, u') = G(t, u) instead, give -ts_imexglm_rhs_form residual; to silence this, give slope.\n"));
+  PetscCall(
+      PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
+                   "TSIMEXGLM warning: the IFunction has a mass matrix M, and the RHS function G is taken to include M^-1, as by arkimex. "
+                   "To solve F(t, u, u') = G(t, u) instead, give -ts_imexglm_rhs_form residual; to silence this, give slope.\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

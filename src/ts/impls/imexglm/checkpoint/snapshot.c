@@ -80,11 +80,13 @@ static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &partition, 1, MPI_UINT64_T, MPI_SUM, comm));
   if (grid) {
     PetscCall(DMDAGetInfo(dm, NULL, &M, &N, &P, NULL, NULL, NULL, &fields, NULL, NULL, NULL, NULL, NULL));
-    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P, (long long)fields);
+    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P,
+                   (long long)fields);
   } else if (shell && (old || (!nest && !mapping))) (void)snprintf(layout, size, "size %lld", (long long)n);
   else if (old) (void)snprintf(layout, size, "size %lld, a %s DM on %d ranks", (long long)n, type, ranks);
   else
-    (void)snprintf(layout, size, "size %lld, %s on %d ranks, partition %llx", (long long)n, shell ? (nest ? "nested" : "mapped") : type, ranks, (unsigned long long)partition);
+    (void)snprintf(layout, size, "size %lld, %s on %d ranks, partition %llx", (long long)n, shell ? (nest ? "nested" : "mapped") : type,
+                   ranks, (unsigned long long)partition);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,10 +131,12 @@ static PetscErrorCode Header(GLMArchive *archive, GLMSnapshot *snapshot)
              archive->path, snapshot->version, FORMAT_VERSION);
   (void)snprintf(text, sizeof(text), "%s, %d bits", PetscDefined(USE_COMPLEX) ? "complex" : "real", 8 * (int)sizeof(PetscReal));
   PetscCall(Agree(archive, "scalar", text, "Use a PETSc with the same scalar type"));
-  PetscCall(Agree(archive, "layout", snapshot->version == 1 ? snapshot->oldLayout : snapshot->layout, "Resume with the grid, and if they are named the ranks, that wrote it"));
+  PetscCall(Agree(archive, "layout", snapshot->version == 1 ? snapshot->oldLayout : snapshot->layout,
+                  "Resume with the grid, and if they are named the ranks, that wrote it"));
   snapshot->placed = (PetscBool)(snapshot->version > 1 || strchr(snapshot->oldLayout, ',') || !strchr(snapshot->layout, ','));
   if (!snapshot->placed) archive->da = NULL;
-  PetscCall(Agree(archive, "splitting", snapshot->splitting, "Resume with the same functions, -ts_imexglm_fully_implicit and -ts_imexglm_rhs_form"));
+  PetscCall(Agree(archive, "splitting", snapshot->splitting,
+                  "Resume with the same functions, -ts_imexglm_fully_implicit and -ts_imexglm_rhs_form"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,15 +215,21 @@ static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, Pe
   PetscFunctionBegin;
   FIELDS(age, {"pace_h", ALWAYS, 'r', &pace->h}, {"pace_slip", ALWAYS, 'r', &pace->slip}, {"pace_error", ALWAYS, 'r', &pace->error},
          {"pace_peak", ALWAYS, 'r', &pace->peak}, {"pace_hold", ALWAYS, 'i', &pace->hold}, {"pace_layers", ALWAYS, 'i', &pace->layers},
-         {"pace_forced", ALWAYS, 'i', &pace->forced}, {"pace_strained", ALWAYS, 'b', &pace->strained}, {"pace_wanted", FROM_2, 'r', &pace->wanted},
-         {"pace_lost", FROM_2, 'r', &pace->lost}, {"pace_member", FROM_2, 'i', &pace->member}, {"pace_next", FROM_2, 'i', &pace->next});
-  FIELDS(age, {"choice_calm", FROM_2, 'r', &choice->calm}, {"choice_wait", FROM_2, 'r', &choice->wait}, {"choice_lift", FROM_2, 'r', &choice->lift},
-         {"choice_time", FROM_2, 'r', &choice->time}, {"choice_cost", FROM_2, 'r', &choice->cost}, {"choice_steps", FROM_2, 'r', &choice->steps},
-         {"choice_rate", FROM_2, 'r', &choice->rate}, {"choice_spent", FROM_2, 'r', &choice->spent}, {"choice_patience", FROM_2, 'r', &choice->patience},
-         {"choice_rival_rate", FROM_2, 'r', &choice->rivalRate}, {"choice_rival_step", FROM_2, 'r', &choice->rivalStep},
-         {"choice_life", FROM_2, 'r', &choice->life}, {"choice_rival", FROM_2, 'i', &choice->rival}, {"choice_troubles", FROM_2, 'i', &choice->troubles},
-         {"choice_brief", FROM_2, 'i', &choice->brief}, {"choice_failed", FROM_2, 'i', &choice->failed}, {"choice_limited", FROM_2, 'b', &choice->limited});
-  for (PetscInt member = 0; member < GLM_MEMBERS; member++) FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]}, {"choice_failed_at", FROM_2, 'r', &choice->failedAt[member]});
+         {"pace_forced", ALWAYS, 'i', &pace->forced}, {"pace_strained", ALWAYS, 'b', &pace->strained},
+         {"pace_wanted", FROM_2, 'r', &pace->wanted}, {"pace_lost", FROM_2, 'r', &pace->lost}, {"pace_member", FROM_2, 'i', &pace->member},
+         {"pace_next", FROM_2, 'i', &pace->next});
+  FIELDS(age, {"choice_calm", FROM_2, 'r', &choice->calm}, {"choice_wait", FROM_2, 'r', &choice->wait},
+         {"choice_lift", FROM_2, 'r', &choice->lift}, {"choice_time", FROM_2, 'r', &choice->time},
+         {"choice_cost", FROM_2, 'r', &choice->cost}, {"choice_steps", FROM_2, 'r', &choice->steps},
+         {"choice_rate", FROM_2, 'r', &choice->rate}, {"choice_spent", FROM_2, 'r', &choice->spent},
+         {"choice_patience", FROM_2, 'r', &choice->patience}, {"choice_rival_rate", FROM_2, 'r', &choice->rivalRate},
+         {"choice_rival_step", FROM_2, 'r', &choice->rivalStep}, {"choice_life", FROM_2, 'r', &choice->life},
+         {"choice_rival", FROM_2, 'i', &choice->rival}, {"choice_troubles", FROM_2, 'i', &choice->troubles},
+         {"choice_brief", FROM_2, 'i', &choice->brief}, {"choice_failed", FROM_2, 'i', &choice->failed},
+         {"choice_limited", FROM_2, 'b', &choice->limited});
+  for (PetscInt member = 0; member < GLM_MEMBERS; member++)
+    FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]},
+           {"choice_failed_at", FROM_2, 'r', &choice->failedAt[member]});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,23 +239,28 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   GLMSolverAge *age = &run->solver.age;
 
   PetscFunctionBegin;
-  FIELDS(-1, {"time", ALWAYS, 'r', &snapshot->time}, {"previous_time", ALWAYS, 'r', &snapshot->previousTime}, {"base_time", ALWAYS, 'r', &run->baseTime},
-         {"time_step", ALWAYS, 'r', &snapshot->step}, {"cached_step", ALWAYS, 'r', &snapshot->cachedStep}, {"matrix_time", ALWAYS, 'r', &run->origin.time},
-         {"matrix_shift", ALWAYS, 'r', &age->shift}, {"matrix_norm", ONLY_1, 'r', NULL}, {"matrix_gain", ONLY_1, 'r', NULL}, {"last_update", ONLY_1, 'r', NULL},
-         {"last_floor", ONLY_1, 'r', NULL}, {"step", ALWAYS, 'i', &snapshot->steps}, {"rejections", ALWAYS, 'i', &snapshot->rejections},
-         {"solver_failures", ALWAYS, 'i', &snapshot->failures}, {"newton_iterations", ALWAYS, 'i', &snapshot->newtonIterations},
-         {"krylov_iterations", ALWAYS, 'i', &snapshot->krylovIterations}, {"jacobian_count", ALWAYS, 'i', &age->uses},
-         {"preconditioner_count", ONLY_1, 'i', NULL}, {"just_decreased", ALWAYS, 'i', &snapshot->justDecreased}, {"starts", ALWAYS, 'i', &run->starts},
+  FIELDS(-1, {"time", ALWAYS, 'r', &snapshot->time}, {"previous_time", ALWAYS, 'r', &snapshot->previousTime},
+         {"base_time", ALWAYS, 'r', &run->baseTime}, {"time_step", ALWAYS, 'r', &snapshot->step},
+         {"cached_step", ALWAYS, 'r', &snapshot->cachedStep}, {"matrix_time", ALWAYS, 'r', &run->origin.time},
+         {"matrix_shift", ALWAYS, 'r', &age->shift}, {"matrix_norm", ONLY_1, 'r', NULL}, {"matrix_gain", ONLY_1, 'r', NULL},
+         {"last_update", ONLY_1, 'r', NULL}, {"last_floor", ONLY_1, 'r', NULL}, {"step", ALWAYS, 'i', &snapshot->steps},
+         {"rejections", ALWAYS, 'i', &snapshot->rejections}, {"solver_failures", ALWAYS, 'i', &snapshot->failures},
+         {"newton_iterations", ALWAYS, 'i', &snapshot->newtonIterations}, {"krylov_iterations", ALWAYS, 'i', &snapshot->krylovIterations},
+         {"jacobian_count", ALWAYS, 'i', &age->uses}, {"preconditioner_count", ONLY_1, 'i', NULL},
+         {"just_decreased", ALWAYS, 'i', &snapshot->justDecreased}, {"starts", ALWAYS, 'i', &run->starts},
          {"rescalings", ALWAYS, 'i', &run->changes}, {"matrix_krylov", ALWAYS, 'i', &age->krylov}, {"matrix_waste", ONLY_1, 'i', NULL},
          {"matrix_pause", ALWAYS, 'i', &age->pause}, {"matrix_next_pause", ALWAYS, 'i', &age->delay});
   for (PetscInt i = 0; i < GLM_FINGERPRINT; i++) FIELDS(i, {"fingerprint", ONLY_1, 'r', &snapshot->fingerprint[i]});
   for (PetscInt i = 0; i < 3; i++) FIELDS(i, {"dsp_error", ONLY_1, 'r', NULL}, {"dsp_ratio", ONLY_1, 'r', NULL});
-  FIELDS(-1, {"algebraic", ALWAYS, 'b', &run->structure.algebraic}, {"stale", ALWAYS, 'b', &snapshot->stale}, {"index_2", FROM_2, 'b', &run->structure.index2},
-         {"frequency", FROM_2, 'r', &run->structure.frequency}, {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
-         {"witness_time", FROM_2, 'r', &run->witness.time}, {"witness_h", FROM_2, 'r', &run->witness.h}, {"matrix_price", FROM_2, 'r', &age->price},
-         {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", FROM_2, 'r', &age->rate}, {"matrix_exposure", FROM_2, 'r', &age->exposure},
-         {"matrix_level", FROM_2, 'r', &age->level}, {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", FROM_2, 'i', &age->credit},
-         {"matrix_direct", FROM_2, 'b', &age->direct});
+  FIELDS(-1, {"algebraic", ALWAYS, 'b', &run->structure.algebraic}, {"stale", ALWAYS, 'b', &snapshot->stale},
+         {"index_2", FROM_2, 'b', &run->structure.index2}, {"frequency", FROM_2, 'r', &run->structure.frequency},
+         {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic},
+         {"prescribed", FROM_2, 'b', &run->prescribed}, {"witness_time", FROM_2, 'r', &run->witness.time},
+         {"witness_h", FROM_2, 'r', &run->witness.h}, {"matrix_price", FROM_2, 'r', &age->price},
+         {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", FROM_2, 'r', &age->rate},
+         {"matrix_exposure", FROM_2, 'r', &age->exposure}, {"matrix_level", FROM_2, 'r', &age->level},
+         {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_solves", FROM_2, 'i', &age->solves},
+         {"matrix_credit", FROM_2, 'i', &age->credit}, {"matrix_direct", FROM_2, 'b', &age->direct});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});
   PetscCall(State(archive, snapshot, 0, &run->control.now));
@@ -298,11 +313,11 @@ static PetscErrorCode Migrate(GLMRun *run)
 
 PetscErrorCode GLMSnapshotRead(const char path[], DM dm, Vec like, GLMSnapshot *snapshot)
 {
-  GLMRun        *run = snapshot->run;
-  GLMControl    *control = &run->control;
-  GLMState       now, before;
-  GLMTableau     tab;
-  DM             da;
+  GLMRun     *run     = snapshot->run;
+  GLMControl *control = &run->control;
+  GLMState    now, before;
+  GLMTableau  tab;
+  DM          da;
 
   PetscFunctionBegin;
   PetscCall(FindLayout(dm, like, snapshot, &da));

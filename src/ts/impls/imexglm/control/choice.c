@@ -7,14 +7,14 @@
 #define BRIEF_COST  50   /* a history that costs less than this has not paid for its start */
 #define BRIEF_STEPS 4    /* the same at fixed step */
 #define EXPLICIT    0.15 /* f is to blame for it if h times its Lipschitz constant is above this, for each solve of the step */
-#define RESOLVED 0.4 /* h times the frequency of the waves in g, up to which IMEX-BDF is safe on them */
-#define STIFF_WAVES 2.0 /* and from which they are stiff */
+#define RESOLVED    0.4  /* h times the frequency of the waves in g, up to which IMEX-BDF is safe on them */
+#define STIFF_WAVES 2.0  /* and from which they are stiff */
 #define UNDER       0.9  /* a ceiling lies this far under the step that failed */
 #define FIRST_WAIT  10   /* steps before a ceiling is lifted a little */
 #define WINDOW      25   /* the cost over which a rate is measured, beyond two matrices */
 #define PROBATION   6    /* windows during which a family must stay ahead of the one that it replaced */
 #define PATIENCE    3    /* windows before the first trial; ten times as many while nothing is wrong */
-#define AHEAD 1.2 /* a trial begins with a step that would win by this factor */
+#define AHEAD       1.2  /* a trial begins with a step that would win by this factor */
 #define BACKOFF     3    /* the factor on that for each trial */
 
 static PetscReal Brief(PetscBool adaptive)
@@ -78,7 +78,7 @@ static void LiftCeilings(GLMChoice *choice)
 static PetscInt Challenger(const GLMControl *control, PetscBool identity, PetscReal phase)
 {
   const GLMChoice *choice = &control->now.choice;
-  const PetscInt   first = choice->limited || !choice->troubles ? GLM_RUNGE_KUTTA : 0;
+  const PetscInt   first  = choice->limited || !choice->troubles ? GLM_RUNGE_KUTTA : 0;
 
   if (control->members[control->now.pace.next].family != GLM_MULTISTEP) {
     if (phase <= RESOLVED) return control->members[0].p;
@@ -112,7 +112,8 @@ PetscBool GLMChoiceGivesUp(GLMControl *control, PetscReal ratio, PetscReal *next
 {
   const GLMState *now = &control->now;
 
-  if (now->choice.rivalRate == 0 || now->choice.spent > 0 || ratio > 0.5 || control->members[now->pace.next].family == GLM_MULTISTEP) return PETSC_FALSE;
+  if (now->choice.rivalRate == 0 || now->choice.spent > 0 || ratio > 0.5 || control->members[now->pace.next].family == GLM_MULTISTEP)
+    return PETSC_FALSE;
   GoBack(control, now->pace.next, next);
   return PETSC_TRUE;
 }
@@ -150,7 +151,8 @@ void GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimi
   if (control->why || GLMChoiceWantsOneStep(choice, PETSC_TRUE)) return;
   if (choice->spent > PROBATION * window) choice->rivalRate = 0;
   if (rate < (choice->spent < 2 * window ? 0.7 : 1) * choice->rivalRate) GoBack(control, pace->member, next);
-  else if (rate > AHEAD * before && control->members[pace->next].family == GLM_MULTISTEP) choice->troubles = 0; /* any challenger would seem to win */
+  else if (rate > AHEAD * before && control->members[pace->next].family == GLM_MULTISTEP)
+    choice->troubles = 0; /* any challenger would seem to win */
   else if (pace->next == 0 && choice->spent > 2 * window && rate > AHEAD * before && report->frequency * *next <= RESOLVED)
     Switch(control, control->members[0].p, *next / 2, next, "the steps keep growing, so stability is not what limits them");
   else if (choice->spent >= (usual ? 10 : 1) * PetscMax(choice->patience, PATIENCE * window) && limits->horizon > 4 * window * rate) {
@@ -162,6 +164,7 @@ void GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimi
     choice->rivalRate = rate;
     choice->rivalStep = *next;
     Switch(control, challenger, PetscMin(AHEAD * *next / Solves(pace->next) * Solves(challenger), limits->maxRatio * pace->h), next,
-           control->members[challenger].family == GLM_MULTISTEP ? "it may be stable now" : (challenger ? "f may be limiting the step" : "g may have stiff waves"));
+           control->members[challenger].family == GLM_MULTISTEP ? "it may be stable now"
+                                                                : (challenger ? "f may be limiting the step" : "g may have stiff waves"));
   }
 }

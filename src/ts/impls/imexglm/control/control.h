@@ -37,18 +37,18 @@ typedef struct {
 
 /* What `auto` remembers. Costs are in linear solves, a new matrix counting as its price. */
 typedef struct {
-  PetscReal ceiling[GLM_MEMBERS]; /* just under the step at which each was found unstable, or 0 */
+  PetscReal ceiling[GLM_MEMBERS];  /* just under the step at which each was found unstable, or 0 */
   PetscReal failedAt[GLM_MEMBERS]; /* the step that each last had to leave for a rough mode */
-  PetscReal calm, wait, lift;     /* steps since a ceiling was set or lifted; how many to wait; the factor of the next lift */
-  PetscReal time, cost, steps;    /* of the window over which the rate, time per cost, is being measured */
-  PetscReal rate; /* over the last window */
-  PetscReal spent, patience;      /* since the family was last changed; before another is tried */
-  PetscReal rivalRate, rivalStep; /* of the member that was left then */
-  PetscReal life;                 /* the cost of the history so far; at fixed step, its steps */
-  PetscInt  rival, troubles;      /* that member; the signs of instability since */
-  PetscInt  brief;                /* histories in a row that were lost before they had paid for their start */
-  PetscInt  failed;               /* the member whose trial last failed, plus 1 */
-  PetscBool limited;              /* at the last sign, f was what limited the step */
+  PetscReal calm, wait, lift;      /* steps since a ceiling was set or lifted; how many to wait; the factor of the next lift */
+  PetscReal time, cost, steps;     /* of the window over which the rate, time per cost, is being measured */
+  PetscReal rate;                  /* over the last window */
+  PetscReal spent, patience;       /* since the family was last changed; before another is tried */
+  PetscReal rivalRate, rivalStep;  /* of the member that was left then */
+  PetscReal life;                  /* the cost of the history so far; at fixed step, its steps */
+  PetscInt  rival, troubles;       /* that member; the signs of instability since */
+  PetscInt  brief;                 /* histories in a row that were lost before they had paid for their start */
+  PetscInt  failed;                /* the member whose trial last failed, plus 1 */
+  PetscBool limited;               /* at the last sign, f was what limited the step */
 } GLMChoice;
 
 typedef struct {
@@ -67,31 +67,31 @@ typedef struct {
 /* Where a step is about to be tried. */
 typedef struct {
   PetscReal h, floor, roundoff; /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
-  PetscReal price; /* of a matrix */
+  PetscReal price;              /* of a matrix */
   PetscInt  rejections;
-  PetscInt  order;     /* the highest that the past solutions support */
-  PetscBool external;  /* there are external vectors */
-  PetscBool adaptive;  /* the error is controlled */
-  PetscBool identity;  /* the mass matrix is the identity, which the one-step pair needs */
+  PetscInt  order;    /* the highest that the past solutions support */
+  PetscBool external; /* there are external vectors */
+  PetscBool adaptive; /* the error is controlled */
+  PetscBool identity; /* the mass matrix is the identity, which the one-step pair needs */
 } GLMSituation;
 
 typedef struct {
   PetscInt  member;
   PetscReal h;
   PetscBool restart, identity; /* it is a start; as in the situation */
-  PetscBool tailored; /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
-  GLMState  state; /* after the step, if it is accepted */
+  PetscBool tailored;          /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
+  GLMState  state;             /* after the step, if it is accepted */
 } GLMPlan;
 
 /* What a step has shown. The details are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
 typedef struct {
-  PetscReal error, cost, price; /* weighted; of this step and its rejected tries; of a matrix */
-  PetscReal frequency; /* of the waves in g, or 0 */
-  PetscBool layer;              /* a start crossed one */
-  PetscBool unseen; /* or may have, in a sensitivity, whose error is not estimated */
+  PetscReal error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
+  PetscReal frequency;               /* of the waves in g, or 0 */
+  PetscBool layer;                   /* a start crossed one */
+  PetscBool unseen;                  /* or may have, in a sensitivity, whose error is not estimated */
   PetscReal errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
-  PetscReal roughness;          /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
-  PetscReal explicitness;       /* h times the Lipschitz constant of f along the highest of them */
+  PetscReal roughness;               /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
+  PetscReal explicitness;            /* h times the Lipschitz constant of f along the highest of them */
 } GLMReport;
 
 /* What the adaptor and the output times allow. */
@@ -112,8 +112,10 @@ PetscInt       GLMControlSolves(const GLMControl *control, const GLMPlan *plan);
 /* pace.c */
 PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, PetscReal error);
 void           GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
-PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscReal *next);
-PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscInt rejections);
+PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
+                                  PetscReal *next);
+PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
+                                  PetscInt rejections);
 
 /* choice.c */
 PetscBool GLMChoiceWantsOneStep(const GLMChoice *choice, PetscBool adaptive);

@@ -9,11 +9,11 @@
 #define RESTART_GROWTH   8.0  /* a general method reaches a larger one sooner by restarting than by rescaling and holding */
 #define PEAK_FADING      0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
 #define START_SHRINKING  1e-3 /* the most that a rejected start is shortened */
-#define START_TARGET 0.1 /* and the error that it then aims at */
+#define START_TARGET     0.1  /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
-#define STRETCH 1e2 /* the most by which a longer step may magnify the highest term of the history */
-#define MILD 0.1 /* h times f's Lipschitz constant, up to which the narrow region of order 6 is worth the risk of a dear matrix */
-#define OTHER_ORDER      1.1  /* the gain that another order must promise */
+#define STRETCH          1e2  /* the most by which a longer step may magnify the highest term of the history */
+#define MILD             0.1 /* h times f's Lipschitz constant, up to which the narrow region of order 6 is worth the risk of a dear matrix */
+#define OTHER_ORDER      1.1 /* the gain that another order must promise */
 
 static PetscReal Ideal(const GLMLimits *limits, PetscReal error, PetscInt order)
 {
@@ -39,7 +39,8 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   pace->error     = PetscMax(report->error, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
-  if ((report->unseen || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS) pace->layers = control->before.pace.layers + 1;
+  if ((report->unseen || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
+    pace->layers = control->before.pace.layers + 1;
   choice->life += adaptive ? report->cost : !pace->layers;
   if (pace->member == GLM_RUNGE_KUTTA && choice->brief && !GLMChoiceWantsOneStep(choice, adaptive)) {
     choice->brief = 0;
@@ -71,19 +72,21 @@ static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits,
   Is a step longer by this ratio worth a new matrix? Not unless the rest of the run will save its price. And since the ratio may
   yet grow, not before the steps since the last look, of so many solves, have lost a part of it.
 */
-static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal steps, PetscReal ratio, PetscReal most)
+static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal solves, PetscReal steps, PetscReal ratio,
+                      PetscReal most)
 {
   const PetscReal saving = solves * (1 - 1 / ratio);
 
   if (ratio < MIN_GROWTH) return PETSC_FALSE;
   pace->lost += saving * steps;
-  return (PetscBool)((report->price < GLM_CHEAP || pace->lost >= report->price / 3 || ratio >= most) && saving * limits->horizon / pace->h > report->price);
+  return (PetscBool)((report->price < GLM_CHEAP || pace->lost >= report->price / 3 || ratio >= most) &&
+                     saving * limits->horizon / pace->h > report->price);
 }
 
 static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, const GLMLimits *limits)
 {
-  GLMPace        *pace  = &control->now.pace;
-  const PetscReal ratio = PetscMin(limits->proposed, GLMChoiceCeiling(&control->now.choice, GLM_RUNGE_KUTTA) / pace->h);
+  GLMPace        *pace   = &control->now.pace;
+  const PetscReal ratio  = PetscMin(limits->proposed, GLMChoiceCeiling(&control->now.choice, GLM_RUNGE_KUTTA) / pace->h);
   const PetscReal solves = (PetscReal)control->members[GLM_RUNGE_KUTTA].s - 2;
 
   if (report->price < GLM_CHEAP) return ratio;
@@ -92,10 +95,12 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMReport *report, cons
 }
 
 /* The order, among this one and those reported, that allows the longest step; returns that step's ratio. */
-static PetscReal BestOrder(const GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal h, PetscReal error, PetscInt *member)
+static PetscReal BestOrder(const GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal h, PetscReal error,
+                           PetscInt *member)
 {
   const PetscInt current = *member, k = control->members[current].p;
-  PetscReal      best = PetscMin(Ideal(limits, error, k + (current > 0)), GLMChoiceCeiling(&control->now.choice, current) / h), needed = OTHER_ORDER * best;
+  PetscReal      best = PetscMin(Ideal(limits, error, k + (current > 0)), GLMChoiceCeiling(&control->now.choice, current) / h),
+            needed    = OTHER_ORDER * best;
 
   for (PetscInt j = 1; j <= GLM_MAX_BDF; j++) {
     const PetscReal ratio = PetscMin(Ideal(limits, report->errors[j], j + 1), GLMChoiceCeiling(&control->now.choice, j) / h);
@@ -156,7 +161,8 @@ static PetscReal Even(const GLMLimits *limits, PetscReal h, PetscReal next, Pets
 }
 
 /* After GLMControlCommit(): the next step; the member to take it is left in the pace. */
-PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscReal *next)
+PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
+                                  PetscReal *next)
 {
   GLMPace        *pace   = &control->now.pace;
   const GLMFamily family = control->members[pace->next].family;
@@ -171,7 +177,8 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
   else ratio = family == GLM_MULTISTEP ? MultistepRatio(control, report, limits) : OneStepRatio(control, report, limits);
   *next = ratio * h;
   if (control->automatic && !plan->restart) {
-    if (report->error > GLM_ALARM && (ratio < 1 || pace->next != pace->member)) GLMChoiceShrinking(&control->now.choice, pace->member, h, report);
+    if (report->error > GLM_ALARM && (ratio < 1 || pace->next != pace->member))
+      GLMChoiceShrinking(&control->now.choice, pace->member, h, report);
     GLMChoiceReview(control, report, limits, plan->identity, next);
   }
   if (control->automatic) GLMChoiceAvoidWaves(control, report, limits, plan->identity, next);
@@ -182,16 +189,18 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 }
 
 /* The step for another try, after so many. Each shortens it more boldly, since PETSc allows only ten by default. */
-PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscInt rejections)
+PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
+                             PetscInt rejections)
 {
-  GLMPace        *pace  = &control->now.pace;
+  GLMPace        *pace   = &control->now.pace;
   const GLMFamily family = control->members[plan->member].family;
-  const PetscInt  order = GLMControlErrorOrder(control, plan);
-  const PetscReal ideal = Ideal(limits, report->error, order);
-  PetscReal       ratio = (family == GLM_ONE_STEP ? 1 : MARGIN) * PetscMin(limits->proposed, 1);
+  const PetscInt  order  = GLMControlErrorOrder(control, plan);
+  const PetscReal ideal  = Ideal(limits, report->error, order);
+  PetscReal       ratio  = (family == GLM_ONE_STEP ? 1 : MARGIN) * PetscMin(limits->proposed, 1);
 
   /* A start's error falls more slowly than its order says, and one that barely passes is a poor base. */
-  if (plan->restart) ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(START_TARGET / report->error, 1 / ((PetscReal)order - 0.5))));
+  if (plan->restart)
+    ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(START_TARGET / report->error, 1 / ((PetscReal)order - 0.5))));
   else if (control->automatic && GLMChoiceGivesUp(control, ideal, &ratio)) ratio /= plan->h;
   else if (control->automatic) {
     if (!rejections) GLMChoiceShrinking(&control->now.choice, plan->member, plan->h, report);

@@ -94,10 +94,10 @@ static PetscInt Member(const GLMControl *control, const GLMSituation *situation)
 /* A change of h within one member. Under error control a multistep method may change it at any time, as a one-step method always may. */
 static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
 {
-  const GLMTableau *tab  = &control->members[plan->member];
-  const GLMPace    *last = &control->now.pace;
-  GLMPace          *pace = &plan->state.pace;
-  const PetscReal   ratio = plan->h / last->h;
+  const GLMTableau *tab      = &control->members[plan->member];
+  const GLMPace    *last     = &control->now.pace;
+  GLMPace          *pace     = &plan->state.pace;
+  const PetscReal   ratio    = plan->h / last->h;
   PetscReal         maxRatio = 1;
   PetscInt          hold     = tab->family == GLM_MULTISTEP ? tab->p : 1;
 
@@ -108,12 +108,14 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
     /* One early shortening is left to error control, which would see its harm. */
-    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio || (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
+    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio ||
+                                (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
     pace->strained = (PetscBool)(last->hold > 0);
   }
   pace->hold = hold - 1;
   /* With the shift of equal steps, the error of the first uneven one falls only in proportion to h. */
-  plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart && (situation->rejections || situation->price < GLM_CHEAP));
+  plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart &&
+                               (situation->rejections || situation->price < GLM_CHEAP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,15 +125,18 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   const PetscInt    member = Member(control, situation);
   const GLMTableau *tab    = &control->members[member];
   const PetscReal   h = situation->h, slip = last->slip + (h - last->h);
-  const PetscBool   same = (PetscBool)(PetscAbsReal(slip) <= situation->roundoff);
-  const GLMPace     fresh = {.h = h, .wanted = last->wanted, .forced = h < 1e3 * situation->floor ? last->forced : 0, .member = member, .next = member};
-  GLMPace          *pace  = &plan->state.pace;
+  const PetscBool   same  = (PetscBool)(PetscAbsReal(slip) <= situation->roundoff);
+  const GLMPace     fresh = {
+          .h = h, .wanted = last->wanted, .forced = h < 1e3 * situation->floor ? last->forced : 0, .member = member, .next = member};
+  GLMPace *pace = &plan->state.pace;
 
   PetscFunctionBegin;
   *plan = (GLMPlan){member, h, PETSC_FALSE, situation->identity, PETSC_FALSE, {fresh, control->now.choice}};
   if (tab->family != GLM_ONE_STEP)
-    plan->restart = (PetscBool)(last->h == 0 || last->layers || h <= situation->floor || (situation->order < tab->p && !(situation->external && member == 0)) ||
-                                (member == 0 && situation->rejections >= RESCALED_TRIES) || (last->member != member && (!situation->adaptive || (member == 0 && last->member == GLM_RUNGE_KUTTA))));
+    plan->restart = (PetscBool)(last->h == 0 || last->layers || h <= situation->floor ||
+                                (situation->order < tab->p && !(situation->external && member == 0)) ||
+                                (member == 0 && situation->rejections >= RESCALED_TRIES) ||
+                                (last->member != member && (!situation->adaptive || (member == 0 && last->member == GLM_RUNGE_KUTTA))));
   if (!plan->restart && same && last->member == member) {
     *pace          = *last;
     pace->slip     = slip;
@@ -144,8 +149,9 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
     if (!situation->adaptive && (plan->restart || tab->family == GLM_ONE_STEP)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
   }
   if (!plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
-  *pace         = fresh;
-  plan->restart = (PetscBool)!(control->automatic && situation->identity && GLMChoiceWantsOneStep(&plan->state.choice, situation->adaptive));
+  *pace = fresh;
+  plan->restart =
+      (PetscBool) !(control->automatic && situation->identity && GLMChoiceWantsOneStep(&plan->state.choice, situation->adaptive));
   plan->member = pace->member = plan->restart ? 0 : GLM_RUNGE_KUTTA;
   pace->next                  = !plan->restart ? GLM_RUNGE_KUTTA : (member ? control->members[0].p : 0);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -76,7 +76,8 @@ static void AddExtrapolation(const GLMHistory *history, PetscInt part, PetscInt 
   for (PetscInt j = 0; j < n; j++) nodes[j] = candidates[chosen[j]];
   GLMLagrange(n, nodes, c[stage], basis);
   for (PetscInt j = 0; j < n; j++)
-    GLMSumAddPair(sum, weight * basis[0][j], chosen[j] < stage ? history->slope[stage - 1 - chosen[j]][part] : history->samples[chosen[j] - stage].slope[part]);
+    GLMSumAddPair(sum, weight * basis[0][j],
+                  chosen[j] < stage ? history->slope[stage - 1 - chosen[j]][part] : history->samples[chosen[j] - stage].slope[part]);
 }
 
 /* A first guess of the stage's value, of its order: from the samples of g, the past solutions, or the three latest stages. */
@@ -122,7 +123,8 @@ static PetscInt GatherInterpolant(const GLMHistory *history, PetscReal nodes[], 
 {
   const PetscInt p = history->tab->p;
 
-  if (history->kind == GLM_STEP_STAGES) return GatherValues(history, p + 1, (PetscBool)(history->tab->family == GLM_GENERAL), nodes, values);
+  if (history->kind == GLM_STEP_STAGES)
+    return GatherValues(history, p + 1, (PetscBool)(history->tab->family == GLM_GENERAL), nodes, values);
   for (PetscInt j = 0; j <= p; j++) {
     nodes[j]  = (PetscReal)j / (PetscReal)p;
     values[j] = history->Y[j];
@@ -146,7 +148,8 @@ void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt deri
     GLMSumAdd(sum, weight, history->values[0].u);
     for (PetscInt j = 0; j < tab->s; j++)
       for (PetscInt part = 0; part < GLM_PARTS; part++)
-        GLMSumAddPair(sum, weight * history->h * theta * (tab->dense[j][0] + theta * (tab->dense[j][1] + theta * tab->dense[j][2])), history->slope[j][part]);
+        GLMSumAddPair(sum, weight * history->h * theta * (tab->dense[j][0] + theta * (tab->dense[j][1] + theta * tab->dense[j][2])),
+                      history->slope[j][part]);
     return;
   }
   n = GatherInterpolant(history, nodes, values);

@@ -104,7 +104,8 @@ static PetscErrorCode Rescale(GLMHistory *history, const GLMTableau *tab, PetscR
     GLMSumAddPair(&sum, weights.external, history->y[i]);
     GLMSumAdd(&sum, weights.solution[i], history->values[0].u);
     for (PetscInt j = 0; j < history->nsamples; j++)
-      for (PetscInt part = 0; part < GLM_PARTS; part++) GLMSumAddPair(&sum, old * weights.sample[part][i][j], history->samples[j].slope[part]);
+      for (PetscInt part = 0; part < GLM_PARTS; part++)
+        GLMSumAddPair(&sum, old * weights.sample[part][i][j], history->samples[j].slope[part]);
     PetscCall(GLMSumStorePair(history->pool, &sum, &history->y[i]));
   }
   history->scale = h;
@@ -115,8 +116,8 @@ static PetscErrorCode Rescale(GLMHistory *history, const GLMTableau *tab, PetscR
 PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h, PetscBool tailored)
 {
   PetscFunctionBegin;
-  history->tab = tab;
-  history->h   = h;
+  history->tab      = tab;
+  history->h        = h;
   history->tailored = tailored;
   if (tab->family != GLM_GENERAL) DropExternals(history);
   if (history->scale == 0) Thin(history, h, PetscMax(tab->p + 1, history->nvalues - history->nsamples + tab->p));

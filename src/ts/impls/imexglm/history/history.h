@@ -93,13 +93,13 @@ PetscErrorCode GLMHistoryAdvance(GLMHistory *history, GLMFamily next);
 void GLMAddPast(const GLMHistory *history, PetscInt n, PetscReal t, PetscReal unit, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscReal t, PetscReal weight, GLMSum *sum);
 PetscReal GLMHistoryDiagonal(const GLMHistory *history, PetscInt stage);
-void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
-void GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
-void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
-void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
-void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
-void GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum);
-void GLMAddError(const GLMHistory *history, GLMSum *sum);
+void      GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
+void      GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
+void      GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
+void      GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
+void      GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
+void      GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum);
+void      GLMAddError(const GLMHistory *history, GLMSum *sum);
 
 /* norm.c: what an error is measured against */
 typedef struct {

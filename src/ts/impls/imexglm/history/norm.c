@@ -63,9 +63,10 @@ static void FindGains(const GLMHistory *history, const GLMSum *sum, PetscReal *v
 */
 PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, GLMSum *sum, PetscReal *norm)
 {
-  const GLMPair      f = history->slope[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage][GLM_EXPLICIT];
-  Vec                vectors[INPUTS] = {history->values[0].u, GLMHistorySolution(history), NULL, NULL, f.r ? f.r : f.u, scale->vatol, scale->vrtol, scale->mass};
-  const PetscScalar *x[INPUTS]       = {NULL};
+  const GLMPair f     = history->slope[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage][GLM_EXPLICIT];
+  Vec vectors[INPUTS] = {history->values[0].u, GLMHistorySolution(history), NULL, NULL, f.r ? f.r : f.u, scale->vatol, scale->vrtol,
+                         scale->mass};
+  const PetscScalar *x[INPUTS] = {NULL};
   PetscReal          values, slopes, drift, totals[2] = {0};
   PetscInt           n;
 
@@ -83,9 +84,10 @@ PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, 
     const PetscReal size = PetscMax(PetscAbsScalar(x[BASE][i]), PetscAbsScalar(x[END][i])), tolerance = Tolerance(scale, x, i, size);
     const PetscReal inverse = !x[MASS] ? 1 : (x[MASS][i] != 0 ? 1 / PetscRealPart(x[MASS][i]) : 0);
     const PetscReal slope   = x[SLOPE] ? PetscAbsScalar(x[SLOPE][i]) * (f.r ? inverse : 1) : 0;
-    const PetscReal noise   = PETSC_MACHINE_EPSILON * (values * size + slopes * slope) + PetscMin(drift, 1e-2) * PetscAbsScalar(x[END][i] - x[BASE][i]);
-    const PetscReal error   = PetscAbsScalar(x[ERROR][i] + (x[RESIDUAL] ? inverse * x[RESIDUAL][i] : 0)) - noise;
-    const PetscReal square  = error <= 0 ? 0 : PetscSqr(PetscMin(HUGE_RATIO, error / tolerance));
+    const PetscReal noise =
+        PETSC_MACHINE_EPSILON * (values * size + slopes * slope) + PetscMin(drift, 1e-2) * PetscAbsScalar(x[END][i] - x[BASE][i]);
+    const PetscReal error  = PetscAbsScalar(x[ERROR][i] + (x[RESIDUAL] ? inverse * x[RESIDUAL][i] : 0)) - noise;
+    const PetscReal square = error <= 0 ? 0 : PetscSqr(PetscMin(HUGE_RATIO, error / tolerance));
 
     if (!(error < PETSC_INFINITY && error > -PETSC_INFINITY)) totals[0] = PETSC_MAX_REAL;
     if (!(tolerance > 0 && tolerance < PETSC_INFINITY)) continue;
@@ -93,7 +95,8 @@ PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, 
     totals[1]++;
   }
   PetscCall(Access(vectors, x, VecRestoreArrayRead));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, totals, 2, MPIU_REAL, scale->maximum ? MPIU_MAX : MPIU_SUM, PetscObjectComm((PetscObject)vectors[BASE])));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, totals, 2, MPIU_REAL, scale->maximum ? MPIU_MAX : MPIU_SUM, PetscObjectComm((PetscObject)vectors[BASE])));
   GLMPoolPut(history->pool, &vectors[ERROR]);
   GLMPoolPut(history->pool, &vectors[RESIDUAL]);
   *norm = totals[0] < PETSC_MAX_REAL ? PetscSqrtReal(totals[0] / (scale->maximum ? 1 : PetscMax(totals[1], 1))) : PETSC_MAX_REAL;

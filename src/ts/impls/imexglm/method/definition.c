@@ -59,11 +59,12 @@ static PetscErrorCode ParseList(MPI_Comm comm, const GLMDefinition *definition, 
   for (const char *text = definition->text[key]; *(text += strspn(text, SEPARATORS)); list->n++) {
     const size_t length = strcspn(text, SEPARATORS);
 
-    PetscCheck(list->n < GLM_MAX * GLM_MAX, comm, PETSC_ERR_ARG_OUTOFRANGE, "%s has too many entries; a method has at most %d stages and %d external vectors",
-               Where(definition, key, text).text, GLM_MAX, GLM_MAX);
+    PetscCheck(list->n < GLM_MAX * GLM_MAX, comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "%s has too many entries; a method has at most %d stages and %d external vectors", Where(definition, key, text).text,
+               GLM_MAX, GLM_MAX);
     PetscCheck(ParseEntry(text, length, &list->values[list->n]), comm, PETSC_ERR_ARG_WRONG,
-               "%s: '%.*s' is not a number. Write finite numbers such as -1.25e-3 or 1/3, with no space inside", Where(definition, key, text).text,
-               (int)PetscMin(length, 80), text);
+               "%s: '%.*s' is not a number. Write finite numbers such as -1.25e-3 or 1/3, with no space inside",
+               Where(definition, key, text).text, (int)PetscMin(length, 80), text);
     text += length;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,8 +80,9 @@ static PetscErrorCode RefuseDecimalCommas(MPI_Comm comm, const GLMDefinition *de
     for (const char *comma = text ? strchr(text, ',') : NULL; comma && !strchr(text, '.'); comma = strchr(comma + 1, ',')) {
       const size_t digits = strspn(comma + 1, "0123456789");
 
-      PetscCheck(comma == text || !isdigit((unsigned char)comma[-1]) || !digits || comma[1 + digits] == '/' || (digits < 3 && !strchr(text, ';')), comm,
-                 PETSC_ERR_ARG_WRONG, "%s seems to have decimal commas, which cannot be told from separators; write decimal points",
+      PetscCheck(comma == text || !isdigit((unsigned char)comma[-1]) || !digits || comma[1 + digits] == '/' ||
+                     (digits < 3 && !strchr(text, ';')),
+                 comm, PETSC_ERR_ARG_WRONG, "%s seems to have decimal commas, which cannot be told from separators; write decimal points",
                  Where(definition, key, comma).text);
     }
   }
@@ -99,12 +101,13 @@ static PetscErrorCode Build(MPI_Comm comm, const GLMDefinition *definition, cons
   for (PetscInt key = GLM_KEY_ORDER; key < (general ? GLM_KEYS : GLM_KEY_U); key++) {
     if (lists[key].n != wanted[key]) PetscCall(RefuseDecimalCommas(comm, definition));
     PetscCheck(lists[key].n == wanted[key], comm, PETSC_ERR_ARG_SIZ,
-               "%s has %" PetscInt_FMT " entries, but %" PetscInt_FMT " are needed for the %" PetscInt_FMT " in c. Give whole matrices, zeros included%s",
+               "%s has %" PetscInt_FMT " entries, but %" PetscInt_FMT " are needed for the %" PetscInt_FMT
+               " in c. Give whole matrices, zeros included%s",
                Where(definition, key, NULL).text, lists[key].n, wanted[key], s, definition->file ? "" : ", with commas and no spaces");
   }
-  PetscCheck(order == PetscFloorReal(order) && order >= 1 && order <= GLM_MAX_ORDER && (general || order == (PetscReal)s), comm, PETSC_ERR_ARG_WRONG,
-             "%s is %g; it must be a whole number from 1 to %d, and for a DIMSIM the number of stages", Where(definition, GLM_KEY_ORDER, NULL).text,
-             (double)order, GLM_MAX_ORDER);
+  PetscCheck(order == PetscFloorReal(order) && order >= 1 && order <= GLM_MAX_ORDER && (general || order == (PetscReal)s), comm,
+             PETSC_ERR_ARG_WRONG, "%s is %g; it must be a whole number from 1 to %d, and for a DIMSIM the number of stages",
+             Where(definition, GLM_KEY_ORDER, NULL).text, (double)order, GLM_MAX_ORDER);
   for (PetscInt i = 1; i < s && !general; i++)
     PetscCheck(Ahat[i * s + i] == Ahat[0], comm, PETSC_ERR_ARG_WRONG,
                "%s: diagonal entry %" PetscInt_FMT " differs from the first, but a DIMSIM has one lambda. Check that the line is whole",
@@ -125,13 +128,15 @@ PetscErrorCode GLMDefinitionBuild(MPI_Comm comm, const GLMDefinition *definition
 
   PetscFunctionBegin;
   for (PetscInt key = 0; key < (general ? GLM_KEYS : GLM_KEY_U); key++) {
-    PetscCheck(text[key] && text[key][0], comm, PETSC_ERR_ARG_WRONG, "%s lacks %s, or its value. Check that the file is whole and the option spelt so",
+    PetscCheck(text[key] && text[key][0], comm, PETSC_ERR_ARG_WRONG,
+               "%s lacks %s, or its value. Check that the file is whole and the option spelt so",
                definition->file ? definition->file : "The method's definition", GLMKeys[key].option);
     if (key != GLM_KEY_NAME) PetscCall(ParseList(comm, definition, key, &lists[key]));
   }
   PetscCall(Build(comm, definition, lists, general, tab));
   namesake = GLMRegistryFind(tab->name);
-  PetscCheck(!namesake || GLMTableauEqual(namesake, tab), comm, PETSC_ERR_ARG_WRONG, "%s: a method named %s already exists with other coefficients; change it",
-             Where(definition, GLM_KEY_NAME, NULL).text, tab->name);
+  PetscCheck(!namesake || GLMTableauEqual(namesake, tab), comm, PETSC_ERR_ARG_WRONG,
+             "%s: a method named %s already exists with other coefficients; change it", Where(definition, GLM_KEY_NAME, NULL).text,
+             tab->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

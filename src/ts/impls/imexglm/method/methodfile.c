@@ -87,7 +87,8 @@ static PetscErrorCode Load(MPI_Comm comm, const char path[], unsigned char bytes
   PetscCallMPI(MPI_Bcast(size, 1, MPI_INT, 0, comm));
   PetscCheck(*size >= 0, comm, PETSC_ERR_FILE_OPEN, "Cannot read the method file %s: %s. Check its name", path, strerror(-*size));
   PetscCheck(*size > 0, comm, PETSC_ERR_FILE_UNEXPECTED, "The method file %s is empty; write or copy it again", path);
-  PetscCheck(*size <= MAX_BYTES, comm, PETSC_ERR_FILE_UNEXPECTED, "%s has over %d bytes, so it is no method file; check its name", path, MAX_BYTES);
+  PetscCheck(*size <= MAX_BYTES, comm, PETSC_ERR_FILE_UNEXPECTED, "%s has over %d bytes, so it is no method file; check its name", path,
+             MAX_BYTES);
   PetscCallMPI(MPI_Bcast(bytes, *size, MPI_UNSIGNED_CHAR, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -113,8 +114,9 @@ static PetscErrorCode Cut(MPI_Comm comm, char text[], GLMDefinition *definition)
       PetscCheck(key < GLM_KEYS || IsWord(word, length, GLM_FIRST_LINE), comm, PETSC_ERR_ARG_WRONG,
                  "%s, line %d: '%.*s' is no key of a method file. Check its spelling, or begin a comment with #", definition->file, line,
                  (int)PetscMin(length, 80), word);
-      PetscCheck(key == GLM_KEYS || !definition->text[key], comm, PETSC_ERR_ARG_WRONG, "%s, line %d: %s was already given on line %d; leave one out",
-                 definition->file, line, GLMKeys[key].option, definition->line[key]);
+      PetscCheck(key == GLM_KEYS || !definition->text[key], comm, PETSC_ERR_ARG_WRONG,
+                 "%s, line %d: %s was already given on line %d; leave one out", definition->file, line, GLMKeys[key].option,
+                 definition->line[key]);
       *word = 0;
       if (key < GLM_KEYS) definition->text[key] = word + length + strspn(word + length, " \t,;=:");
       if (key < GLM_KEYS) definition->line[key] = line;
@@ -139,8 +141,9 @@ static PetscErrorCode Parse(MPI_Comm comm, const char path[], unsigned char byte
     rest += strspn(rest, BLANKS);
     (void)snprintf(name, sizeof(name), "%.*s", (int)strcspn(rest, BLANKS ",;"), rest);
     rest += strcspn(rest, BLANKS ",;");
-    PetscCheck(!rest[strspn(rest, BLANKS ",;")], comm, PETSC_ERR_ARG_WRONG, "%s, line %d: more follows the name %s. Give one word, or begin a comment with #",
-               path, definition.line[GLM_KEY_NAME], name);
+    PetscCheck(!rest[strspn(rest, BLANKS ",;")], comm, PETSC_ERR_ARG_WRONG,
+               "%s, line %d: more follows the name %s. Give one word, or begin a comment with #", path, definition.line[GLM_KEY_NAME],
+               name);
     definition.text[GLM_KEY_NAME] = name;
   }
   PetscCall(GLMDefinitionBuild(comm, &definition, tab));

@@ -130,7 +130,7 @@ void GLMTableauSetBDF(GLMTableau *tab, PetscInt k)
 {
   PetscReal harmonic = 0, b = -1;
 
-  *tab = (GLMTableau){.p = k, .s = 1, .r = k, .c = {1}, .U = {{1}}, .family = GLM_MULTISTEP};
+  *tab             = (GLMTableau){.p = k, .s = 1, .r = k, .c = {1}, .U = {{1}}, .family = GLM_MULTISTEP};
   tab->stiffGrowth = PetscPowRealInt(2, k) / (PetscReal)k; /* that of its differences */
   (void)snprintf(tab->name, sizeof(tab->name), "bdf%d", (int)k);
   for (PetscInt j = 1; j <= k; j++) harmonic += 1 / (PetscReal)j;
@@ -147,7 +147,8 @@ void GLMTableauSetBDF(GLMTableau *tab, PetscInt k)
 /* Its one external vector is the solution, which a last, explicit stage forms. */
 void GLMTableauSetRungeKutta(GLMTableau *tab)
 {
-  *tab = (GLMTableau){.name = "ark4", .p = 4, .s = RK_STAGES + 1, .r = 1, .solutionStage = RK_STAGES, .family = GLM_ONE_STEP, .stiffGrowth = 1};
+  *tab = (GLMTableau){
+      .name = "ark4", .p = 4, .s = RK_STAGES + 1, .r = 1, .solutionStage = RK_STAGES, .family = GLM_ONE_STEP, .stiffGrowth = 1};
   tab->c[RK_STAGES] = 1;
   for (PetscInt j = 0; j < RK_STAGES; j++) {
     tab->c[j]        = rk.c[j];

@@ -39,11 +39,9 @@ static const char *Fault(const char path[])
   text[length] = 0;
   if (!strstr(text, key)) return NULL;
   if (length < count) return "is in UTF-16 or UTF-32, which PETSc cannot read" REMEDY;
-  if (!strncmp(text, "\xef\xbb\xbf", 3))
-    return "begins with a byte-order mark, which PETSc cannot read" REMEDY;
+  if (!strncmp(text, "\xef\xbb\xbf", 3)) return "begins with a byte-order mark, which PETSc cannot read" REMEDY;
   for (const char *end = strchr(text, '\r'); end; end = strchr(end + 1, '\r'))
-    if (end[1] && end[1] != '\n' && end[1] != '\r')
-      return "ends lines with a carriage return alone, so PETSc sees one line" REMEDY;
+    if (end[1] && end[1] != '\n' && end[1] != '\r') return "ends lines with a carriage return alone, so PETSc sees one line" REMEDY;
   for (const char *line = text; *line && !fault; line += strspn(line, "\n")) {
     fault = LineFault(line, strcspn(line, "#\n"));
     line += strcspn(line, "\n");

@@ -52,14 +52,14 @@ typedef struct {
 } GLMShadow;
 
 typedef struct {
-  const GLMPool   *pool;
-  PetscInt         nsegments, room;
-  GLMSegment      *segments;
-  PetscReal        uniform[GLM_MAX_VECTORS];
-  GLMOp            final;  /* the output, if the last step was interpolated */
-  Vec              copy, original; /* the last copy, and its original until that is overwritten */
-  GLMShadow        tangent, adjoint;
-  PetscInt         unwound; /* the step that the adjoint has come back to, or -1 */
+  const GLMPool *pool;
+  PetscInt       nsegments, room;
+  GLMSegment    *segments;
+  PetscReal      uniform[GLM_MAX_VECTORS];
+  GLMOp          final;          /* the output, if the last step was interpolated */
+  Vec            copy, original; /* the last copy, and its original until that is overwritten */
+  GLMShadow      tangent, adjoint;
+  PetscInt       unwound; /* the step that the adjoint has come back to, or -1 */
 } GLMTape;
 
 /* tape.c */

@@ -71,7 +71,9 @@ PetscErrorCode GLMTapeTangent(GLMTape *tape, const GLMLinearisation *equations, 
       else if (op->kind == GLM_OP_INTEGRAND) {
         PetscCall(Gather(shadow, op, j, shadow->work[0]));
         PetscCall(equations->forward(equations->context, op, j, shadow->work[0], NULL, NULL));
-      } else PetscCall(equations->forward(equations->context, op, j, *At(shadow, op->slot[0], j), op->n > 1 ? *At(shadow, op->slot[1], j) : NULL, result));
+      } else
+        PetscCall(equations->forward(equations->context, op, j, *At(shadow, op->slot[0], j), op->n > 1 ? *At(shadow, op->slot[1], j) : NULL,
+                                     result));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,7 +142,8 @@ PetscErrorCode GLMTapeAdjoint(GLMTape *tape, const GLMLinearisation *equations, 
   for (;; segment--) {
     PetscCall(GLMSegmentLoad(segment, gradients[0]));
     for (const GLMOp *op = segment->ops + segment->nops; op-- > segment->ops;)
-      if (op->result >= 0 ? shadow->live[op->result] : op->kind == GLM_OP_INTEGRAND && segment->kept) PetscCall(Reverse(shadow, equations, op, gradients));
+      if (op->result >= 0 ? shadow->live[op->result] : op->kind == GLM_OP_INTEGRAND && segment->kept)
+        PetscCall(Reverse(shadow, equations, op, gradients));
     PetscCall(GLMSegmentUnload(segment));
     if (segment == tape->segments || segment[-1].step != step) break;
   }

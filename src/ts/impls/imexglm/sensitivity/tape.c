@@ -140,10 +140,11 @@ PetscErrorCode GLMTapeBeginStep(GLMTape *tape, PetscInt step, PetscReal time, Pe
 {
   const PetscBool continues = GLMTapeContinues(tape, step);
   GLMSegment     *segment;
-  GLMOp *op;
+  GLMOp          *op;
 
   PetscFunctionBegin;
-  while (tape->nsegments && (!keep || (!continues && tape->segments[tape->nsegments - 1].step >= step))) PetscCall(ClearSegment(&tape->segments[--tape->nsegments]));
+  while (tape->nsegments && (!keep || (!continues && tape->segments[tape->nsegments - 1].step >= step)))
+    PetscCall(ClearSegment(&tape->segments[--tape->nsegments]));
   PetscCall(ClearOp(&tape->final));
   PetscCall(VecDestroy(&tape->copy));
   PetscCall(Grow(&tape->segments, sizeof(GLMSegment), tape->nsegments, &tape->room));

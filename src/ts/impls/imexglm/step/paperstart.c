@@ -19,7 +19,8 @@ static PetscErrorCode LookAhead(GLMStepper *stepper, PetscInt p, PetscReal h, Pe
     sample->t = theta * h;
     PetscCall(equations->begin(equations->context, theta));
     PetscCall(GLMStageFinish(&runner, theta, 0, run.values[0].u, &sample->slope[GLM_EXPLICIT], ok));
-    if (*ok && equations->has[GLM_IMPLICIT]) PetscCall(equations->evaluate(equations->context, GLM_IMPLICIT, theta, run.values[0].u, &sample->slope[GLM_IMPLICIT], ok));
+    if (*ok && equations->has[GLM_IMPLICIT])
+      PetscCall(equations->evaluate(equations->context, GLM_IMPLICIT, theta, run.values[0].u, &sample->slope[GLM_IMPLICIT], ok));
     if (j == p - 1 || !*ok) break;
     PetscCall(GLMHistoryPrepare(&run, &rk, ratio * h, PETSC_FALSE));
     PetscCall(GLMStages(&runner, theta, ratio, ok));

@@ -27,7 +27,7 @@ static PetscErrorCode WeighOffset(GLMStepper *stepper, PetscReal *offset)
 {
   GLMHistory *history = stepper->history;
   GLMPair     moved = {0}, weighed = {0};
-  GLMSum      sum   = {0};
+  GLMSum      sum = {0};
 
   PetscFunctionBegin;
   PetscCall(GLMPoolGet(history->pool, &moved.u));
@@ -46,7 +46,7 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscReal offset, GLMStartRe
 {
   GLMHistory     *history = stepper->history;
   const PetscReal tau = history->h / (PetscReal)history->tab->p, before = report->offset;
-  PetscReal       smooth, jump = 0;
+  PetscReal       smooth, jump                                          = 0;
   GLMSum          sum = {0};
 
   PetscFunctionBegin;
