@@ -108,9 +108,7 @@ const char *BubbleSolver(const Problem *problem, PetscBool iterative)
   if (iterative) return FACTORISE_ONCE "-ksp_type bcgs -ksp_rtol 1e-8 -pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1 ";
   /* On a small problem MUMPS spends more on its many tiny fronts than on arithmetic. */
   if (size == 1 && unknowns < 30000) return FACTORISE_ONCE "-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type qmd ";
-  /* With a distributed right-hand side, MUMPS 5.5 can return wrong solutions on three ranks. */
-  if (PetscDefined(HAVE_MUMPS))
-    return FACTORISE_ONCE "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_20 0 ";
+  if (PetscDefined(HAVE_MUMPS)) return FACTORISE_ONCE "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps ";
   return size > 1 ? FACTORISE_ONCE "-ksp_type preonly -pc_type redundant " : FACTORISE_ONCE "-ksp_type preonly -pc_type lu ";
 }
 

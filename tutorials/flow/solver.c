@@ -148,6 +148,6 @@ const char *FlowDirectSolver(const Problem *problem)
 
   (void)MPI_Comm_size(problem->comm, &ranks);
   if (ranks == 1 && PetscDefined(HAVE_SUPERLU)) return "-pc_type lu -pc_factor_mat_solver_type superlu";
-  if (PetscDefined(HAVE_MUMPS)) return "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_20 0 -mat_mumps_icntl_14 200";
+  if (PetscDefined(HAVE_MUMPS)) return "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200";
   return "-pc_type redundant -redundant_pc_factor_shift_type nonzero";
 }

@@ -79,6 +79,9 @@ static PetscErrorCode IterateToOrder(GLMStepper *stepper, PetscBool *ok)
 
     PetscCall(Sweep(stepper, NULL, ok));
     if (sweep < p - 1 || !*ok) continue;
+    /* Without tolerances each component is measured by its own size, but one that is only roundoff must not decide. */
+    PetscCall(VecNorm(stepper->history->Y[p], NORM_INFINITY, &stepper->scale.atol));
+    stepper->scale.atol *= PETSC_SQRT_MACHINE_EPSILON;
     PetscCall(GLMHighestDifference(stepper, &difference));
     if (sweep >= p && !(difference < STALLED * last)) break;
   }
