@@ -156,6 +156,8 @@ static void DrawCase(System *s, Draw *d)
                                         "",
                                         "",
                                         "-ksp_type preonly",
+                                        "-pc_type jacobi",
+                                        "-snes_type ksponly",
                                         "-snes_lag_jacobian 1",
                                         "-ts_imexglm_solver_policy 0",
                                         "-ts_adapt_type dsp",
@@ -173,6 +175,7 @@ static void DrawCase(System *s, Draw *d)
   d->tolerance    = pow(10, Uniform(-8, -3));
   d->interruption = (Interruption)Below(PetscDefined(HAVE_HDF5) ? INTERRUPTIONS : CHECKPOINT);
   d->clock        = 1;
+  if (strstr(solver, "ksponly")) d->cubic = 0;
   for (int i = 0; i < s->n; i++) {
     d->scale[i]     = 1;
     d->phase[i]     = Uniform(0, 6);
@@ -197,10 +200,13 @@ static PetscErrorCode Try(PetscInt seed, PetscInt *failures)
   state ^= state >> 29;
   DrawCase(&s, &d);
   PetscCall(Run(s, d, &o[0], &error[0]));
-  /* PETSc's own absolute tolerances, which are all that is left without the policy, assume values near 1. */
-  for (int i = 0; i < s.n && !strstr(d.options, "policy"); i++) d.scale[i] = pow(10, Uniform(-20, 20));
-  d.clock = pow(10, Uniform(-6, 6));
-  s.t0    = Below(2) * d.clock * pow(10, Uniform(0, 5));
+  /* PETSc's own absolute tolerances, which are all that is left without the policy, assume values near 1; and a Krylov
+     method sees only what is large in its norm. */
+  for (int i = 0; i < s.n && !strstr(d.options, "policy"); i++)
+    d.scale[i] = pow(10, Uniform(-1, 1) * (strstr(d.options, "pc_type jacobi") ? 3 : 20));
+  s.nested = (PetscBool)(Below(2) && strstr(d.options, "pc_type jacobi") && d.interruption != CHECKPOINT);
+  d.clock  = pow(10, Uniform(-6, 6));
+  s.t0     = Below(2) * d.clock * pow(10, Uniform(0, 5));
   PetscCall(Run(s, d, &o[1], &error[1]));
   allowed = d.steps ? 2e-3 : 300 * d.tolerance;
   if (o[0].reason > 0 && o[1].reason > 0 && fmax(error[0], error[1]) < allowed && o[1].iterations < 3 * o[0].iterations + 300)

@@ -127,7 +127,9 @@ static inline PetscErrorCode SystemFJacobian(PETSC_UNUSED TS ts, PetscReal t, Ve
 {
   PetscFunctionBeginUser;
   ((System *)s)->jacobians++;
-  PetscCall(SystemDifferentiate((System *)s, ((System *)s)->F, t, U, Udot, shift, PETSC_FALSE, P));
+  PetscCall(SystemDifferentiate((System *)s, ((System *)s)->F, t, U, Udot, shift, PETSC_FALSE, ((System *)s)->J));
+  if (P != ((System *)s)->J) PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
+  if (P != ((System *)s)->J) PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
   if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   if (A != P) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,6 +190,7 @@ static inline PetscErrorCode SystemRewind(System *s)
 static inline PetscErrorCode SystemOpen(System *s, const char options[])
 {
   PetscMPIInt size;
+  Mat         nest = NULL;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
@@ -207,7 +210,10 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
   PetscCall(TSSetApplicationContext(s->ts, s));
   if (s->G) PetscCall(TSSetRHSFunction(s->ts, NULL, SystemG, s));
   if (s->F) PetscCall(TSSetIFunction(s->ts, NULL, SystemF, s));
-  if (s->F) PetscCall(TSSetIJacobian(s->ts, s->J, s->J, SystemFJacobian, s));
+  if (s->nested) PetscCall(MatCreateNest(PETSC_COMM_WORLD, 1, NULL, 1, NULL, &s->J, &nest));
+  if (s->nested) PetscCall(MatNestSetVecType(nest, VECNEST));
+  if (s->F) PetscCall(TSSetIJacobian(s->ts, nest ? nest : s->J, nest ? nest : s->J, SystemFJacobian, s));
+  PetscCall(MatDestroy(&nest));
   if (s->derivatives) PetscCall(SystemSetDerivatives(s));
   PetscCall(SystemRewind(s));
   PetscCall(TSSetSolution(s->ts, s->u));

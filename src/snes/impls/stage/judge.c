@@ -91,6 +91,23 @@ PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each entry of A becomes the larger, or the smaller, of its size and B's. Not every Vec type has PETSc's function for that. */
+PetscErrorCode GLMKeepSizes(Vec A, Vec B, PetscBool larger)
+{
+  PetscScalar       *a;
+  const PetscScalar *b;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(A, &n));
+  PetscCall(VecGetArray(A, &a));
+  PetscCall(VecGetArrayRead(B, &b));
+  for (PetscInt i = 0; i < n; i++) a[i] = PetscAbsScalar((PetscAbsScalar(a[i]) < PetscAbsScalar(b[i])) == larger ? b[i] : a[i]);
+  PetscCall(VecRestoreArrayRead(B, &b));
+  PetscCall(VecRestoreArray(A, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The residual that rounding X leaves in each row, eps |W| |X|, from two products with X's entries scaled at random. */
 PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X)
 {
@@ -117,7 +134,7 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X)
     PetscCall(VecRestoreArray(solver->probe, &x));
     PetscCall(MatMult(W, solver->probe, round ? solver->row : solver->floor));
   }
-  PetscCall(VecPointwiseMaxAbs(solver->floor, solver->floor, solver->row));
+  PetscCall(GLMKeepSizes(solver->floor, solver->row, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -78,6 +78,7 @@ typedef struct {
 } GLMVerdict;
 
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
+PetscErrorCode GLMKeepSizes(Vec A, Vec B, PetscBool larger);
 PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X);
 PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool *trusted);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool first, PetscReal left, GLMVerdict *verdict);

@@ -17,14 +17,19 @@ enum { DIRECTION, FLOOR, FIRST, SECOND, THIRD };
 
 static PetscErrorCode SetUp(TS ts, GLMJacobians *jacobians)
 {
-  PetscRandom random;
+  PetscRandom  random;
+  PetscScalar *direction;
+  PetscInt     n;
 
   PetscFunctionBegin;
   if (jacobians->work) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(ts->vec_sol, GLM_JACOBIAN_WORK, &jacobians->work));
   PetscCall(PetscRandomCreate(PetscObjectComm((PetscObject)ts), &random));
   PetscCall(PetscRandomSetType(random, PETSCRANDER48));
-  PetscCall(VecSetRandom(jacobians->work[DIRECTION], random));
+  PetscCall(VecGetLocalSize(ts->vec_sol, &n));
+  PetscCall(VecGetArray(jacobians->work[DIRECTION], &direction));
+  PetscCall(PetscRandomGetValues(random, n, direction));
+  PetscCall(VecRestoreArray(jacobians->work[DIRECTION], &direction));
   PetscCall(VecShift(jacobians->work[DIRECTION], 1));
   PetscCall(PetscRandomDestroy(&random));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -140,9 +140,9 @@ static PetscErrorCode FindMass(TS ts, Vec u, Vec rest, Vec mass)
 
     PetscCall(Ratios(ts, ts->ptime, u, rest, kind, size));
     PetscCall(Ratios(ts, ts->ptime, u, rest, kind + 2, ratio));
-    PetscCall(VecPointwiseMaxAbs(size, size, ratio));
+    PetscCall(GLMKeepSizes(size, ratio, PETSC_TRUE));
   }
-  PetscCall(VecPointwiseMin(mass, mass, other));
+  PetscCall(GLMKeepSizes(mass, other, PETSC_FALSE));
   GLMPoolPut(pool, &other);
   GLMPoolPut(pool, &ratio);
   PetscFunctionReturn(PETSC_SUCCESS);
