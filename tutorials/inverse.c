@@ -44,8 +44,8 @@ int main(int argc, char **argv)
   PetscCall(TSIMEXGLMInitializePackage());
   PetscCall(PetscOptionsGetString(NULL, NULL, "-output", stem, sizeof(stem), NULL));
   /* Fixed steps make the misfit a smooth function of k, which the line search needs. */
-  PetscCall(
-      OptionsSetDefaults("-ts_adapt_type none -ts_trajectory_type memory -ksp_type cg -ksp_rtol 1e-8 -tao_max_it 40 -tao_monitor stdout"));
+  PetscCall(OptionsSetDefaults("-ts_adapt_type none -ts_trajectory_type memory -ksp_type cg -ksp_rtol 1e-8 -tao_max_it 40 "));
+  PetscCall(OptionsSetDefault("-tao_monitor", NULL));
   PetscCall(FitCreate(PETSC_COMM_WORLD, &fit));
   PetscCall(VecDuplicate(fit.truth, &k));
   PetscCall(VecSet(k, 1));
