@@ -135,7 +135,7 @@ test-built: all $(PROBLEMS) $(LAYERS)
 	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
 
 lint-built:
-	@INCLUDES='$(INCLUDES)' FINCLUDE='$(if $(FORTRAN),$(FINCLUDE))' scripts/lint
+	@INCLUDES='$(INCLUDES)' FORTRAN_FLAGS='$(if $(FORTRAN),$(FINCLUDE))' scripts/lint
 
 bench-built: all $(BUILD)/bench/benchmark
 	@bench/run $(if $(QUICK),--quick) $(PARTS)

@@ -101,22 +101,14 @@ FORMULA(MovingLoad)
   out[0] = -(2 + sin(t) + cos(t) * u[0]) * sin(t);
 }
 
-static PetscErrorCode VaryingMass(void)
+static PetscErrorCode VaryingMassError(const char options[], PetscReal *error)
 {
-  System         s = {.n = 1, .F = MovingMass, .G = MovingLoad, .initial = {1}, .end = 2};
-  Outcome        o = {0};
-  PetscErrorCode refusal;
-  const int      depth = STACK_DEPTH;
+  System  s = {.n = 1, .F = MovingMass, .G = MovingLoad, .initial = {1}, .end = 2};
+  Outcome o;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemOpen(&s, FORM "-ts_atol 1e-8 -ts_rtol 1e-8"));
-  PetscCall(PetscPushErrorHandler(RecordError, NULL));
-  refusal     = SystemSolveTo(&s, s.end, &o);
-  STACK_DEPTH = depth + 1;
-  PetscCall(PetscPopErrorHandler());
-  CHECK(refusal ? strstr(lastError, "mass") != NULL : fabs(o.u[0] - cos(2)) < 1e-6, "a varying mass: error %g, message '%s'",
-        o.u[0] - cos(2), lastError);
-  PetscCall(SystemClose(&s));
+  PetscCall(SystemRun(&s, Text(FORM "%s", options), &o));
+  *error = fabs(o.u[0] - cos(2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,6 +125,26 @@ static PetscErrorCode Refusals(void)
   PetscCall(TSSetEquationType(s.ts, TS_EQ_DAE_IMPLICIT_INDEX3));
   CHECK_REFUSED(TSSolve(s.ts, s.u), "index");
   PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountWarnings(System s, const char options[], int expected)
+{
+  FILE *const errors = PETSC_STDERR, *caught = tmpfile();
+  char        line[1024];
+  int         warnings = 0;
+  Outcome     o;
+
+  PetscFunctionBeginUser;
+  CHECK(caught, "no temporary file");
+  PETSC_STDERR = caught;
+  PetscCall(SystemRun(&s, options, &o));
+  PETSC_STDERR = errors;
+  rewind(caught);
+  while (fgets(line, sizeof(line), caught)) warnings += strstr(line, "-ts_imexglm_rhs_form") != NULL;
+  (void)fclose(caught);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &warnings, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
+  CHECK(warnings == expected, "%d warnings with '%s', not %d", warnings, options, expected);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,20 +167,25 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   FOR_METHODS (method) {
-    PetscReal elements[2], velocity[2], pressure[2];
+    PetscReal varying[2], elements[2], velocity[2], pressure[2];
 
     for (int k = 0; k < 2; k++) {
       PetscCall(ElementsError(Text("-ts_imexglm_type %s " AT_STEP "%g", method->name, 0.025 / (k + 1)), &elements[k]));
+      PetscCall(VaryingMassError(Text("-ts_imexglm_type %s " AT_STEP "%g", method->name, 0.05 / (k + 1)), &varying[k]));
       PetscCall(FlowErrors(Text("-ts_imexglm_type %s " AT_STEP "%g", method->name, 0.025 / (k + 1)), &velocity[k], &pressure[k]));
     }
+    PetscCall(CheckOrder("a varying mass", method, method->stageOrder, varying));
     PetscCall(CheckOrder("elements", method, method->stageOrder, elements));
     PetscCall(CheckOrder("velocity", method, method->stageOrder, velocity));
     PetscCall(CheckOrder("pressure", method, method->stageOrder, pressure));
     PetscCall(Controlled(method->name, method->order > 3 ? 9 : 5));
   }
   for (int decade = 3; decade <= 9; decade++) PetscCall(Controlled("auto", decade));
-  PetscCall(VaryingMass());
+
   PetscCall(Refusals());
+  PetscCall(CountWarnings((System){.n = NODES, .F = Elements, .G = Load, .end = 1}, "", 1));
+  PetscCall(CountWarnings((System){.n = NODES, .F = Elements, .G = Load, .end = 1}, "-ts_imexglm_rhs_form slope", 0));
+  PetscCall(CountWarnings((System){.n = 4, .F = Flow, .G = Convection, .initial = {0, 1}, .end = 1}, "", 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
