@@ -130,14 +130,19 @@ static PetscErrorCode Bound(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CallbackErrors(void)
+FORMULA(ImplicitDecay)
 {
-  System  s = {.n = 1, .G = Decay, .initial = {1}, .end = 1, .failing = PETSC_TRUE};
+  out[0] = udot[0] + u[0];
+}
+
+static PetscErrorCode CallbackErrors(Formula *F, Formula *G)
+{
+  System  s = {.n = 1, .F = F, .G = G, .initial = {1}, .end = 1, .failing = PETSC_TRUE};
   Outcome o;
 
   PetscFunctionBeginUser;
   PetscCall(SystemOpen(&s, ""));
-  for (int k = 0; k < 100; k++) {
+  for (int k = 0; k < 400; k++) {
     PetscCall(TSSetTimeStep(s.ts, k % 2 ? 0.2 : 1e-3));
     CHECK_REFUSED(TSSolve(s.ts, s.u), "the callback's own error");
     PetscCall(SystemRewind(&s));
@@ -221,7 +226,8 @@ static PetscErrorCode Test(void)
   PetscCall(ReversedWind());
   PetscCall(Bound(""));
   FOR_METHODS (method) PetscCall(Bound(Text(AT_STEP "0.03 -ts_imexglm_type %s", method->name)));
-  PetscCall(CallbackErrors());
+  PetscCall(CallbackErrors(NULL, Decay));
+  PetscCall(CallbackErrors(ImplicitDecay, NULL));
   PetscCall(LateClock());
   PetscCall(SteadyState("auto", 300));
   PetscCall(SteadyState("super4", 1000));

@@ -138,6 +138,34 @@ static PetscErrorCode StepFromCourantNumber(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Decay)
+{
+  out[0] = -u[0];
+}
+
+/* Repeated restarts lead to the one-step pair, which has a dense output of its own. */
+static PetscErrorCode OneStepInterpolates(void)
+{
+  System  s = {.n = 1, .G = Decay, .initial = {1}};
+  Outcome o = {0};
+  Number  u;
+  Vec     between;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, AT_STEP "0.125"));
+  PetscCall(VecDuplicate(s.u, &between));
+  for (int k = 1; k <= 8; k++) {
+    PetscCall(TSRestartStep(s.ts));
+    PetscCall(SystemSolveTo(&s, k / 8.0, &o));
+  }
+  PetscCall(TSInterpolate(s.ts, 0.95, between));
+  PetscCall(Gather(between, &u));
+  CHECK_NEAR("between two steps", creal(u), exp(-0.95), 2e-6);
+  PetscCall(VecDestroy(&between));
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Robertson)
 {
   out[0] = udot[0] + 0.04 * u[0] - 1e4 * u[1] * u[2];
@@ -166,6 +194,7 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   for (int program = SPLITTING; program < COURANT; program++) PetscCall(Compare((Program)program, program == OSCILLATOR ? 1e-3 : 1e-6));
   PetscCall(StepFromCourantNumber());
+  PetscCall(OneStepInterpolates());
   PetscCall(StaysPositive());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,7 +21,7 @@ struct System {
   Number    p[PARAMETERS];
   PetscBool derivatives; /* G has a Jacobian, and both have one for p */
   PetscBool nested;      /* the vectors are VecNests of one block */
-  PetscBool failing;     /* G raises an error after t0 + 0.1 */
+  PetscBool failing;     /* the functions raise an error after t0 + 0.1 */
   void     *data;
 
   PetscInt     calls, jacobians;
@@ -111,7 +111,11 @@ static inline PetscErrorCode SystemDifferentiate(System *s, Formula *formula, Pe
 
 static inline PetscErrorCode SystemF(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s)
 {
+  const System *system = (const System *)s;
+
+  CHECK(!system->failing || t < system->t0 + 0.1, "the callback's own error");
   ((System *)s)->calls++;
+
   return SystemEvaluate((System *)s, ((System *)s)->F, t, U, Udot, F);
 }
 

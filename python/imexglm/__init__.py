@@ -20,7 +20,10 @@ def _register() -> None:
     _library.PetscInitialized(ctypes.byref(ready))
     if petsc is not None and petsc.Sys.isInitialized() and not ready.value:
         raise ImportError("imexglm was built for another PETSc than the one petsc4py uses; install it again")
-    code = _library.TSIMEXGLMInitializePackage() if ready.value else _library.PetscOptionsSetValue(None, b"-dll_prepend", os.fsencode(LIBRARY))
+    if ready.value:
+        code = _library.TSIMEXGLMInitializePackage()
+    else:
+        code = _library.PetscOptionsSetValue(None, b"-dll_prepend", os.fsencode(LIBRARY))
     if code:
         raise ImportError(f"registering imexglm failed with PETSc error {code}")
 
