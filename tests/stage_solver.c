@@ -25,6 +25,25 @@ static PetscErrorCode SmallBesideLarge(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Released)
+{
+  out[0] = udot[0] - (t < creal(s->p[0]) ? cos(t) - 1e8 * (u[0] - sin(t)) : 2);
+}
+
+/* After many exact solves some go unchecked; but the stiffness may vanish in any of them. */
+static PetscErrorCode StiffnessVanishes(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 8; k++) {
+    System  s = {.n = 1, .F = Released, .p = {3 + 0.037 * k}, .end = 4};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, "-ts_adapt_dt_max 0.02", &o));
+    CHECK_NEAR("released", o.u[0], sin(creal(s.p[0])) + 2 * (4 - creal(s.p[0])), 1e-4);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Decay)
 {
   out[0] = -u[0];
@@ -142,6 +161,7 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(SmallBesideLarge());
+  PetscCall(StiffnessVanishes());
   PetscCall(AnyUnits());
   PetscCall(ChosenSolver(10, 0.02, "-pc_type cholesky", 1200));
   PetscCall(ChosenSolver(1, 0.02, "-snes_type ngmres -npc_snes_type newtonls", 1200));
