@@ -12,8 +12,8 @@ typedef void Term(Stencil u, PetscReal dx, PetscScalar rate[]);
 struct Field {
   const char *name;
   PetscInt    points, fields, reach; /* of g */
+  PetscBool   linear;                /* g is */
   PetscReal   left, right, finalTime;
-  PetscBool   linear; /* g is */
   Term       *f, *g;
   void (*initial)(PetscReal x, PetscReal u[]);
   PetscReal (*inflow)(PetscReal t);
@@ -103,17 +103,17 @@ TERM(Sound) { for (PetscInt c = 0; c < 2; c++) rate[c] = -First(u, 1 - c, dx); }
 static void Pulse(PetscReal x, PetscReal u[]) { u[0] = u[1] = PetscExpReal(-100 * PetscSqr(x - 0.5)); }
 
 static const Field fields[] = {
-  {"kdv",                  400, 1, 2,   0,             2, 3.6 / PETSC_PI, PETSC_TRUE,  Convection,    Dispersion,    Cosine,      NULL},
-  {"cahn_hilliard",        256, 1, 2,  -1,             1,              2, PETSC_TRUE,  CahnHilliardF, CahnHilliardG, Mixture,     NULL},
-  {"gray_scott",           400, 2, 1,   0,           100,           1000, PETSC_TRUE,  GrayScottF,    GrayScottG,    Seed,        NULL},
-  {"advection",            400, 1, 1,   0,             1,              1, PETSC_TRUE,  AdvectionF,    AdvectionG,    Bump,        NULL},
-  {"porous_medium",        300, 1, 1, -10,            10,              3, PETSC_FALSE, Logistic,      Porous,        Mound,       NULL},
-  {"kuramoto_sivashinsky", 256, 1, 2,   0, 32 * PETSC_PI,             60, PETSC_TRUE,  Convection,    KuramotoG,     Flame,       NULL},
-  {"fisher",               400, 1, 1, -50,            50,             15, PETSC_TRUE,  Logistic,      Heat,          Colony,      NULL},
-  {"viscous_shock",        400, 1, 1,  -1,             1,              1, PETSC_TRUE,  Convection,    Viscosity,     Sine,        NULL},
-  {"inflow_reaction",      200, 2, 0,   0,             1,              1, PETSC_TRUE,  InflowF,       InflowG,       Equilibrium, Feed},
-  {"relaxation",           200, 2, 0,  -1,             1,            0.8, PETSC_FALSE, RelaxationF,   RelaxationG,   Relaxed,     NULL},
-  {"acoustic",             300, 2, 1,   0,             1,              1, PETSC_TRUE,  Wind,          Sound,         Pulse,       NULL}};
+  {"kdv",                  400, 1, 2, PETSC_TRUE,    0,             2, 3.6 / PETSC_PI, Convection,    Dispersion,    Cosine,      NULL},
+  {"cahn_hilliard",        256, 1, 2, PETSC_TRUE,   -1,             1,              2, CahnHilliardF, CahnHilliardG, Mixture,     NULL},
+  {"gray_scott",           400, 2, 1, PETSC_TRUE,    0,           100,           1000, GrayScottF,    GrayScottG,    Seed,        NULL},
+  {"advection",            400, 1, 1, PETSC_TRUE,    0,             1,              1, AdvectionF,    AdvectionG,    Bump,        NULL},
+  {"porous_medium",        300, 1, 1, PETSC_FALSE, -10,            10,              3, Logistic,      Porous,        Mound,       NULL},
+  {"kuramoto_sivashinsky", 256, 1, 2, PETSC_TRUE,    0, 32 * PETSC_PI,             60, Convection,    KuramotoG,     Flame,       NULL},
+  {"fisher",               400, 1, 1, PETSC_TRUE,  -50,            50,             15, Logistic,      Heat,          Colony,      NULL},
+  {"viscous_shock",        400, 1, 1, PETSC_TRUE,   -1,             1,              1, Convection,    Viscosity,     Sine,        NULL},
+  {"inflow_reaction",      200, 2, 0, PETSC_TRUE,    0,             1,              1, InflowF,       InflowG,       Equilibrium, Feed},
+  {"relaxation",           200, 2, 0, PETSC_FALSE,  -1,             1,            0.8, RelaxationF,   RelaxationG,   Relaxed,     NULL},
+  {"acoustic",             300, 2, 1, PETSC_TRUE,    0,             1,              1, Wind,          Sound,         Pulse,       NULL}};
 /* clang-format on */
 
 const char *FieldName(PetscInt index)

@@ -22,4 +22,4 @@ export XDG_CACHE_HOME=$PWD/cache
 prints "error" "$PYTHON" "$ROOT/tutorials/fenicsx_fisher.py" -cells 8
 coarse=$(figure error)
 prints "error" ranks 2 "$PYTHON" "$ROOT/tutorials/fenicsx_fisher.py" -cells 16
-holds "$(figure error) < 1e-4 && $(figure error) < $coarse / 6"
+holds "$(figure error) < 2e-4 && $(figure error) < $coarse / 8"
