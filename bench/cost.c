@@ -8,7 +8,8 @@ typedef struct {
 
 static PetscErrorCode ReadLog(Cost *cost)
 {
-  static const char *const events[] = {"TSStep", "TSFunctionEval", "TSJacobianEval", "KSPSolve", "PCSetUp"};
+  static const char *const events[] = {"TSStep", "TSFunctionEval", "TSJacobianEval", "KSPSolve", "PCApply", "PCSetUp"};
+  PetscLogDouble           krylov   = 0;
 
   PetscFunctionBeginUser;
   *cost = (Cost){0};
@@ -18,6 +19,9 @@ static PetscErrorCode ReadLog(Cost *cost)
 
     PetscCall(PetscLogEventGetId(events[i], &event));
     PetscCall(PetscLogEventGetPerfInfo(0, event, &info));
+    /* The stage solver applies a factorisation without the KSP. */
+    if (!strcmp(events[i], "KSPSolve")) krylov = info.time;
+    if (!strcmp(events[i], "PCApply")) info.time = PetscMax(0, info.time - krylov);
     if (i) cost->others += info.time;
     else *cost = (Cost){info.time, 0, info.numMessages, info.numReductions};
   }
