@@ -164,9 +164,9 @@ static PetscErrorCode Adjoint(const Setting *setting, const char trajectory[], N
 static PetscErrorCode AgreesWithForward(const Setting *setting, Number gradients[2][UNKNOWNS])
 {
   System s;
-  Mat    sensitivities;
+  Mat    sensitivities, ofIntegral = NULL;
   Vec    column;
-  Number values[N];
+  Number values[N], integral[PARAMETERS] = {0};
 
   PetscFunctionBeginUser;
   PetscCall(Open(setting, "", (double[UNKNOWNS]){0}, &s));
@@ -174,14 +174,30 @@ static PetscErrorCode AgreesWithForward(const Setting *setting, Number gradients
   PetscCall(MatAssemblyBegin(sensitivities, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(sensitivities, MAT_FINAL_ASSEMBLY));
   PetscCall(TSForwardSetSensitivities(s.ts, PARAMETERS, sensitivities));
+  if (setting->integral) {
+    TS quadrature;
+
+    PetscCall(TSGetQuadratureTS(s.ts, NULL, &quadrature));
+    PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, PARAMETERS, 1, NULL, &ofIntegral));
+    PetscCall(MatAssemblyBegin(ofIntegral, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(ofIntegral, MAT_FINAL_ASSEMBLY));
+    PetscCall(TSForwardSetSensitivities(quadrature, 1, ofIntegral));
+  }
   PetscCall(TSSolve(s.ts, s.u));
+  if (ofIntegral) {
+    PetscCall(MatDenseGetColumnVecRead(ofIntegral, 0, &column));
+    PetscCall(Gather(column, integral));
+    PetscCall(MatDenseRestoreColumnVecRead(ofIntegral, 0, &column));
+  }
   for (int j = 0; j < PARAMETERS; j++) {
     PetscCall(MatDenseGetColumnVecRead(sensitivities, j, &column));
     PetscCall(Gather(column, values));
     PetscCall(MatDenseRestoreColumnVecRead(sensitivities, j, &column));
-    for (int k = 0; k < 2; k++) CHECK_NEAR(Text("forward, %s", setting->options), creal(values[k + 1]), creal(gradients[k][N + j]), 1e-10);
+    for (int k = 0; k < (ofIntegral ? 1 : 2); k++)
+      CHECK_NEAR(Text("forward, %s", setting->options), creal(values[k + 1] + integral[j]), creal(gradients[k][N + j]), 1e-10);
   }
   PetscCall(MatDestroy(&sensitivities));
+  PetscCall(MatDestroy(&ofIntegral));
   PetscCall(SystemClose(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,7 +222,7 @@ static PetscErrorCode Compare(Setting setting, const Setting *truth, const char 
   CHECK_NEAR(Text("adjoint, %s, %s", options, trajectory), slope, (cost[0] - cost[1]) / 2e-4, tolerance);
   for (int k = 0; k < 2; k++) remainder[k] = cost[2 + k] - (cost[0] + cost[1]) / 2 - slope * (k ? 5e-3 : 1e-2);
   if (!truth) CHECK_NEAR("the order of Taylor's remainder", log2(remainder[0] / remainder[1]), 2, 0.1);
-  if (!setting.integral) PetscCall(AgreesWithForward(&setting, gradients));
+  PetscCall(AgreesWithForward(&setting, gradients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
