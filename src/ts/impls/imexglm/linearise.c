@@ -211,17 +211,25 @@ static PetscErrorCode Multiply(TS ts, const GLMOp *op, PetscBool transpose, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sum += weight times column j, if the matrix has one. */
+/* sum += weight times column j, if the matrix has one. PETSc's own types also take a single cost's gradient as a row. */
 static PetscErrorCode AddColumn(Mat matrix, PetscInt j, PetscReal weight, Vec sum)
 {
-  PetscInt columns = 0;
-  Vec      column;
+  PetscInt  rows = 0, columns = 0, size;
+  PetscBool row;
+  Vec       column, one;
 
   PetscFunctionBegin;
-  if (matrix) PetscCall(MatGetSize(matrix, NULL, &columns));
-  if (j >= columns) PetscFunctionReturn(PETSC_SUCCESS);
+  if (matrix) PetscCall(MatGetSize(matrix, &rows, &columns));
+  PetscCall(VecGetSize(sum, &size));
+  row = (PetscBool)(rows == 1 && size > 1 && columns == size);
+  if (j >= (row ? 1 : columns)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(sum, &column));
-  PetscCall(MatGetColumnVector(matrix, column, j));
+  if (row) {
+    PetscCall(MatCreateVecs(matrix, NULL, &one));
+    PetscCall(VecSet(one, 1));
+    PetscCall(MatMultTranspose(matrix, one, column));
+    PetscCall(VecDestroy(&one));
+  } else PetscCall(MatGetColumnVector(matrix, column, j));
   PetscCall(VecAXPY(sum, weight, column));
   PetscCall(VecDestroy(&column));
   PetscFunctionReturn(PETSC_SUCCESS);
