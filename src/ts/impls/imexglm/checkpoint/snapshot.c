@@ -55,6 +55,17 @@ static PetscErrorCode Fields(GLMArchive *archive, PetscInt version, PetscInt ind
     PetscCall(Fields(archive, snapshot->version, index, PETSC_STATIC_ARRAY_LENGTH(fields), fields));                                       \
   } while (0)
 
+/* From the layout, since PETSc 3.21's VecGetLocalToGlobalMapping() crashes on a parallel vector without ghosts. */
+static PetscErrorCode GetMapping(Vec vec, ISLocalToGlobalMapping *mapping)
+{
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(vec, &layout));
+  *mapping = layout->mapping;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What the order of the unknowns depends on: a DMDA's sizes; nothing for a plain vector; and for any other, its partition. */
 static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[], size_t size)
 {
@@ -62,7 +73,7 @@ static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[
   PetscInt               n, M, N, P, fields, end;
   PetscMPIInt            ranks, rank;
   PetscBool              grid, shell, nest;
-  ISLocalToGlobalMapping mapping;
+  ISLocalToGlobalMapping mapping = NULL;
   DMType                 type;
   uint64_t               partition;
 
@@ -71,7 +82,7 @@ static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &shell));
   PetscCall(PetscObjectTypeCompare((PetscObject)vec, VECNEST, &nest));
-  PetscCall(VecGetLocalToGlobalMapping(vec, &mapping));
+  PetscCall(GetMapping(vec, &mapping));
   PetscCall(DMGetType(dm, &type));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
