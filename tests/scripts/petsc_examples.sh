@@ -31,7 +31,7 @@ build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"
 gradient() {
   local builtin
   read -ra builtin <<<"$2"
-  ./example "${@:4}" -ts_type "${builtin[@]}" >theirs
+  ./example "${@:4}" -options_suppress_deprecated_warnings -ts_type "${builtin[@]}" >theirs
   PETSC_OPTIONS="-dll_append $LIBRARY" ./example "${@:4}" -ts_type imexglm -ts_rtol 1e-10 -ts_atol 1e-10 >ours
   for file in theirs ours; do sed -n "/$3/,\$p" $file | grep -v -e steps -e "MPI process" | grep -oE -- '-?[0-9]+\.[0-9]*(e[-+]?[0-9]+)?' >$file.numbers; done
   holds "$(paste {theirs,ours}.numbers | awk '{ if (($1 - $2) ^ 2 > d) d = ($1 - $2) ^ 2; if ($1 ^ 2 > s) s = $1 ^ 2 } END { print s ? sqrt(d / s) : 1 }') < $1"
