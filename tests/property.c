@@ -11,7 +11,7 @@ typedef enum { NOTHING, OUTPUTS, IDLE_HOOK, KICKS, EVENT, ROLLBACKS, CHECKPOINT,
 typedef struct {
   double       scale[MOST], phase[MOST], frequency[MOST], decades[MOST], swing[MOST], coupling, cubic, mass, clock, tolerance;
   double       offset; /* the kicks move the solution by this */
-  int          algebraic, residual, steps, rollbacks;
+  int          algebraic, residual, steps;
   Interruption interruption;
   char         options[256];
 } Draw;

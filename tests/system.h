@@ -24,7 +24,6 @@ struct System {
   PetscBool failing;     /* the functions raise an error after t0 + 0.1 */
   void     *data;
 
-  PetscInt     calls, jacobians;
   PetscOptions options;
   TS           ts;
   Vec          u;
@@ -114,7 +113,6 @@ static inline PetscErrorCode SystemF(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec
   const System *system = (const System *)s;
 
   CHECK(!system->failing || t < system->t0 + 0.1, "the callback's own error");
-  ((System *)s)->calls++;
 
   return SystemEvaluate((System *)s, ((System *)s)->F, t, U, Udot, F);
 }
@@ -130,7 +128,6 @@ static inline PetscErrorCode SystemG(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec
 static inline PetscErrorCode SystemFJacobian(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec Udot, PetscReal shift, Mat A, Mat P, void *s)
 {
   PetscFunctionBeginUser;
-  ((System *)s)->jacobians++;
   PetscCall(SystemDifferentiate((System *)s, ((System *)s)->F, t, U, Udot, shift, PETSC_FALSE, ((System *)s)->J));
   if (P != ((System *)s)->J) PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
   if (P != ((System *)s)->J) PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
@@ -223,7 +220,6 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
   PetscCall(TSSetSolution(s->ts, s->u));
   PetscCall(TSSetMaxTime(s->ts, s->end));
   PetscCall(TSSetFromOptions(s->ts));
-  s->calls = s->jacobians = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
