@@ -80,7 +80,7 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/flags
 	@echo "CC $<"
 	@$(COMPILE) $(if $(findstring design/,$<),$(shell pkg-config --cflags nlopt)) -MMD -MP -c $< -o $@
 
-$(LIBRARY): $(call objects,$(LIBDIR)/*.c $(LIBDIR)/*/*.c src/snes/impls/*/*.c)
+$(LIBRARY): $(call objects,$(LIBDIR)/*.c $(LIBDIR)/*/*.c src/snes/impls/*/*.c src/sys/*.c)
 	@mkdir -p $(@D) $(BUILD)/bin
 	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -o $@ $^ $(PETSC)
 
@@ -96,7 +96,7 @@ $(BUILD)/bin/relaxation: tutorials/relaxation.F90 $(FORTRAN) $(LIBRARY)
 	  -Wl,-rpath,'$$ORIGIN/../lib' -lpetscimexglm $(PETSC)
 
 # The library hides its lower layers, so their tests link them directly.
-$(LAYERS): $(call objects,$(addprefix $(LIBDIR)/,method/*.c history/*.c control/*.c))
+$(LAYERS): $(call objects,$(addprefix $(LIBDIR)/,method/*.c history/*.c control/*.c) src/sys/*.c)
 $(PROBLEMS): $(call objects,tutorials/*/*.c problems/*.c)
 $(LAYERS) $(PROBLEMS):
 	@rm -f $@

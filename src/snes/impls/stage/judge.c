@@ -1,255 +1,147 @@
 /*
-  Is an iterate accurate enough, even if the matrix that made it is old? A matrix that is too stiff in one component makes that
-  update small and that residual fall slowly, and any norm hides both. So each component's error is estimated from its own
-  residual r: it is r over the row's stiffness, which is at least shift times its mass, and which the last update has measured.
+  Is an iterate accurate enough, even if the matrix that made it is old? Rows and unknowns are different spaces, and only W joins
+  them: with a the error allowed in the unknowns, a row may keep a residual of |W| a. That alone is too kind in two ways, and both
+  are measured. A smooth residual stands for more error, as the last update has shown. And where W is stiffer than the equations,
+  the row's residual has fallen by less than W promised, and is allowed that much less.
 */
 #include "stage.h"
 
-#define MAX_UNCHECKED 7    /* solves in a row that go without a closing residual */
-#define MAX_EXPOSURE  10.0 /* tolerances that those may cost together if the stiffness vanishes at once */
-#define MAX_HIDDEN    1e-9 /* without tolerances, the relative error that may pass for roundoff in a stiff row */
-#define BIAS          0.1  /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
-#define SMALLEST      1e-2 /* down to this part of its tolerance a component is solved to its own size, lest it lose its sign */
-#define HUGE_RATIO    1e30 /* keeps squares finite in any precision that matters */
+#define BIAS       0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
+#define MAX_SHRUNK 4.0 /* the gauge is taken again before it allows this much too much */
+#define MAX_HIDDEN 1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
 
-enum { SOLUTION, SAFE, UPDATE, FIRST, TOLERANCE, MASS, BEFORE, AFTER, LINEAR, FLOOR, INPUTS };
-
-/* The entries of the vectors that a test reads; NULL for those that are absent. */
-typedef struct {
-  const GLMSolver   *solver;
-  Vec                vec[INPUTS];
-  const PetscScalar *x[INPUTS];
-  PetscInt           n;
-} Inputs;
-
-static PetscErrorCode Open(const GLMSolver *solver, Vec X, Vec D, Inputs *in)
+static PetscErrorCode Multiply(void *W, Vec v, Vec product)
 {
+  return MatMult((Mat)W, v, product);
+}
+
+static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
+{
+  Mat W;
+
   PetscFunctionBegin;
-  in->solver         = solver;
-  in->vec[SOLUTION]  = X;
-  in->vec[SAFE]      = solver->goal.safe;
-  in->vec[UPDATE]    = D;
-  in->vec[TOLERANCE] = solver->goal.tolerance;
-  in->vec[MASS]      = solver->goal.mass;
-  PetscCall(VecGetLocalSize(X, &in->n));
-  for (PetscInt k = 0; k < INPUTS; k++)
-    if (in->vec[k]) PetscCall(VecGetArrayRead(in->vec[k], &in->x[k]));
+  PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
+  PetscCall(GLMSolverWork(sizes, &solver->probe));
+  PetscCall(GLMEntriesGauge(Multiply, W, sizes, solver->probe, work, gauge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns n sums over this rank's components into means over all; sums[n] is the count. */
-static PetscErrorCode Close(Inputs *in, PetscInt n, PetscReal sums[])
+/* The residual that rounding X leaves in each row. */
+PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X, Vec floor)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < INPUTS; k++)
-    if (in->vec[k]) PetscCall(VecRestoreArrayRead(in->vec[k], &in->x[k]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)n + 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)in->vec[SOLUTION])));
-  for (PetscInt k = 0; k < n; k++) sums[k] /= PetscMax(sums[n], 1);
+  solver->age.gauged = PETSC_FALSE;
+  PetscCall(GLMSolverWork(X, &solver->gauge));
+  PetscCall(Gauge(solver, X, solver->gauge, floor));
+  PetscCall(VecScale(floor, GLM_ROUNDOFF));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscReal Entry(const Inputs *in, PetscInt k, PetscInt i)
+/* The scale at X, and the gauge and the floor that go with it. The scale is made twice, since it is also the only spare vector. */
+PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
 {
-  return in->x[k] ? PetscAbsScalar(in->x[k][i]) : 0;
-}
+  const GLMSolverGoal *goal = &solver->goal;
 
-static inline PetscReal Size(const Inputs *in, PetscInt i)
-{
-  return PetscMax(PetscAbsScalar(in->x[SOLUTION][i]), Entry(in, SAFE, i));
-}
-
-static inline PetscReal Tolerance(const Inputs *in, PetscInt i, PetscReal size)
-{
-  return in->x[TOLERANCE] ? PetscRealPart(in->x[TOLERANCE][i])
-                          : PetscMax(Entry(in, in->x[FIRST] ? FIRST : UPDATE, i), in->solver->age.level * size);
-}
-
-static inline PetscReal Allowed(const Inputs *in, PetscReal tolerance, PetscReal size)
-{
-  const PetscReal part = in->x[TOLERANCE] ? PetscMin(tolerance, PetscMax(size, SMALLEST * tolerance)) : BIAS * tolerance;
-
-  return in->solver->goal.share * part + (GLM_ROUNDOFF + 2 * in->solver->age.noise) * size;
-}
-
-static inline PetscReal LeastStiffness(const Inputs *in, PetscInt i)
-{
-  return in->solver->goal.shift * (in->x[MASS] ? PetscRealPart(in->x[MASS][i]) : 1);
-}
-
-/* (a/b)^2, with 0/0 = 0 and a NaN huge. */
-static inline PetscReal Squared(PetscReal a, PetscReal b)
-{
-  return a == 0 ? 0 : PetscSqr(a < HUGE_RATIO * b ? a / b : HUGE_RATIO);
-}
-
-/* The 2-norm, or the 1-norm where squares would leave the range of the numbers. */
-PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm)
-{
   PetscFunctionBegin;
-  PetscCall(VecNorm(R, NORM_2, norm));
-  if (*norm == 0 || PetscIsInfOrNanReal(*norm)) PetscCall(VecNorm(R, NORM_1, norm));
+  PetscCall(GLMSolverWork(X, &solver->scale));
+  PetscCall(GLMSolverWork(X, &solver->floor));
+  PetscCall(GLMEntriesScale(X, goal->safe, NULL, solver->scale));
+  PetscCall(GLMSolverFindFloor(solver, solver->scale, solver->floor));
+  if (goal->tolerance) {
+    PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
+    PetscCall(Gauge(solver, solver->scale, solver->scale, solver->gauge));
+    PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
+  } else PetscCall(VecAXPBY(solver->gauge, 1 / GLM_ROUNDOFF, 0, solver->floor));
+  solver->age.gauged = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each entry of A becomes the larger, or the smaller, of its size and B's. Not every Vec type has PETSc's function for that. */
-PetscErrorCode GLMKeepSizes(Vec A, Vec B, PetscBool larger)
+/* An update near roundoff tells nothing about W, but the way from the safe guess does. */
+static PetscErrorCode IsFarTooStiff(GLMSolver *solver, Vec X, Vec R, PetscBool *stiff)
 {
-  PetscScalar       *a;
-  const PetscScalar *b;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(A, &n));
-  PetscCall(VecGetArray(A, &a));
-  PetscCall(VecGetArrayRead(B, &b));
-  for (PetscInt i = 0; i < n; i++) a[i] = PetscAbsScalar((PetscAbsScalar(a[i]) < PetscAbsScalar(b[i])) == larger ? b[i] : a[i]);
-  PetscCall(VecRestoreArrayRead(B, &b));
-  PetscCall(VecRestoreArray(A, &a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The residual that rounding X leaves in each row, eps |W| |X|, from two products with X's entries scaled at random. */
-PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X)
-{
-  PetscInt first, end;
+  Vec      secant = solver->before, tangent;
+  PetscInt row;
   Mat      W;
 
   PetscFunctionBegin;
   PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
-  PetscCall(GLMSolverWork(X, &solver->floor));
+  PetscCall(GLMSolverWork(X, &solver->linear));
+  tangent = solver->linear;
+  PetscCall(VecWAXPY(solver->probe, -1, X, solver->goal.safe));
+  PetscCall(MatMult(W, solver->probe, tangent));
+  PetscCall(SNESComputeFunction(solver->snes, solver->goal.safe, secant));
+  PetscCall(VecAXPY(secant, -1, R));
+  PetscCall(GLMEntriesExceed((GLMExcess){tangent, MAX_HIDDEN, secant, MAX_HIDDEN, solver->floor}, NULL, &row));
+  *stiff = (PetscBool)(row >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error that a residual stands for: by its rows, or as the sum of the updates to come, if each contracts like the last. */
+static PetscReal Error(const PetscReal means[], PetscInt plain, PetscInt strict)
+{
+  const PetscReal rate = means[GLM_BEFORE] > 0 ? PetscSqrtReal(means[plain] / means[GLM_BEFORE]) : 0;
+
+  return PetscMax(PetscSqrtReal(means[strict]), PetscSqrtReal(means[GLM_UPDATE]) * rate / PetscMax(PetscAbsReal(1 - rate), GLM_LEAST_FALL));
+}
+
+static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, PetscReal means[], GLMVerdict *verdict)
+{
+  PetscFunctionBegin;
+  iteration->scale = solver->scale;
+  iteration->gauge = solver->gauge;
+  iteration->floor = solver->floor;
+  PetscCall(GLMEntriesMeasure(iteration, means));
+  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), Error(means, GLM_AFTER, GLM_AFTER_STRICT),
+                          Error(means, GLM_MISSED, GLM_MISSED_STRICT), (PetscBool)(means[GLM_LARGE] > 0)};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without tolerances. What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size. */
+static PetscErrorCode ForgiveKrylov(const GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
+{
+  PetscReal update, target, size;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverNorm(iteration->update, &update));
+  PetscCall(GLMSolverNorm(iteration->firstUpdate, &target));
+  PetscCall(GLMSolverNorm(iteration->X, &size));
+  if (left * update <= solver->goal.share * target + GLM_ROUNDOFF * size) verdict->error = PetscMin(verdict->error, verdict->matrix);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In iteration k, from 1, X has moved by -D, which took the residual from solver->before to R. The linear solve left `left` of it. */
+PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k, PetscReal left, GLMVerdict *verdict)
+{
+  const GLMSolverGoal *goal      = &solver->goal;
+  GLMIteration         iteration = {X, goal->safe, D, goal->tolerance, .before = solver->before, R, left > 0 ? solver->linear : NULL};
+  const PetscBool      gauged    = solver->age.gauged;
+  PetscReal            means[GLM_MEASURES];
+  PetscBool            stiff = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!goal->tolerance) {
+    if (k == 1) PetscCall(GLMEntriesLevel(X, goal->safe, D, &solver->level));
+    iteration.firstUpdate   = k == 1 ? D : solver->firstUpdate;
+    iteration.firstResidual = k == 1 ? solver->before : solver->firstResidual;
+  }
+  iteration.share = goal->tolerance ? goal->share : BIAS * goal->share;
+  iteration.level = goal->tolerance ? 1 : solver->level;
+  iteration.noise = PetscPowReal(4, solver->age.noise);
   PetscCall(GLMSolverWork(X, &solver->probe));
-  PetscCall(VecGetOwnershipRange(X, &first, &end));
-  PetscCall(GLMSolverWork(X, &solver->row));
-  for (uint32_t round = 0; round < 2; round++) {
-    PetscScalar *x;
-
-    PetscCall(VecCopy(X, solver->probe));
-    PetscCall(VecGetArray(solver->probe, &x));
-    for (PetscInt i = first; i < end; i++) {
-      uint32_t hash = (2 * (uint32_t)i + round + 1) * UINT32_C(0x9e3779b1);
-
-      hash = (hash ^ hash >> 15) * UINT32_C(0x85ebca6b);
-      x[i - first] *= GLM_ROUNDOFF * (hash >> 31 ? -1 : 1) * (0.5 + (PetscReal)(hash >> 16 & 1023) / 1024);
-    }
-    PetscCall(VecRestoreArray(solver->probe, &x));
-    PetscCall(MatMult(W, solver->probe, round ? solver->row : solver->floor));
+  if (!gauged) PetscCall(GLMSolverGauge(solver, X));
+  PetscCall(Measure(solver, &iteration, means, verdict));
+  if (gauged && (means[GLM_SHRUNK] > PetscSqr(MAX_SHRUNK) || (verdict->error > 1 && (means[GLM_GROWN] > 0 || k > 1)))) {
+    PetscCall(GLMSolverGauge(solver, X));
+    PetscCall(Measure(solver, &iteration, means, verdict));
   }
-  PetscCall(GLMKeepSizes(solver->floor, solver->row, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  May X - D go unchecked, with R the residual at X? The matrix must have been all but exact at its last check. If the stiffness
-  has vanished since, the right update was R over the least stiffness; so its distance from D bounds the harm.
-*/
-PetscErrorCode GLMSolverTrust(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool *trusted)
-{
-  GLMSolverAge *age     = &solver->age;
-  Inputs        in      = {.vec[BEFORE] = R};
-  PetscReal     sums[3] = {0};
-
-  PetscFunctionBegin;
-  *trusted = PETSC_FALSE;
-  if (!age->credit || age->rate > solver->goal.share) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Open(solver, X, D, &in));
-  for (PetscInt i = 0; i < in.n; i++) {
-    const PetscReal size = Size(&in, i), tolerance = Tolerance(&in, i, size), allowed = Allowed(&in, tolerance, size);
-    const PetscReal least = LeastStiffness(&in, i);
-
-    sums[0] += Squared(PetscAbsScalar(in.x[UPDATE][i]), allowed);
-    sums[1] +=
-        Squared(PetscAbsScalar(in.x[BEFORE][i] - least * in.x[UPDATE][i]), least * ((in.x[TOLERANCE] ? 1 : BIAS) * tolerance + allowed));
+  if (!goal->tolerance && left > 0 && verdict->error > 1) PetscCall(ForgiveKrylov(solver, &iteration, left, verdict));
+  if (!goal->tolerance && k == 1) {
+    PetscCall(GLMSolverWork(X, &solver->firstUpdate));
+    PetscCall(GLMSolverWork(X, &solver->firstResidual));
+    PetscCall(VecCopy(D, solver->firstUpdate));
+    PetscCall(VecCopy(solver->before, solver->firstResidual));
   }
-  sums[2] = (PetscReal)in.n;
-  PetscCall(Close(&in, 2, sums));
-  *trusted = (PetscBool)(age->rate * PetscSqrtReal(sums[0]) <= 0.1 && age->exposure + PetscSqrtReal(sums[1]) <= MAX_EXPOSURE);
-  if (!*trusted) PetscFunctionReturn(PETSC_SUCCESS);
-  age->exposure += PetscSqrtReal(sums[1]);
-  age->credit--;
-  age->solves++;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The geometric mean of the first update over each component's size: unlike a norm, it does not depend on anyone's units. */
-static PetscErrorCode FindLevel(GLMSolver *solver, Vec X, Vec D)
-{
-  Inputs    in      = {0};
-  PetscReal sums[2] = {0};
-
-  PetscFunctionBegin;
-  PetscCall(Open(solver, X, D, &in));
-  for (PetscInt i = 0; i < in.n; i++) {
-    const PetscReal update = Entry(&in, UPDATE, i), size = Size(&in, i);
-    int             exponent;
-
-    if (!(size > 0)) continue;
-    (void)frexp((double)PetscClipInterval(update / size, PETSC_MACHINE_EPSILON, 1), &exponent);
-    sums[0] += exponent - 1;
-    sums[1]++;
-  }
-  PetscCall(Close(&in, 1, sums));
-  solver->age.level = sums[1] > 0 ? PetscPowReal(2, sums[0]) : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Measure(const GLMSolver *solver, Vec X, Vec D, Inputs in, GLMVerdict *verdict)
-{
-  PetscReal sums[5] = {0};
-
-  PetscFunctionBegin;
-  PetscCall(Open(solver, X, D, &in));
-  for (PetscInt i = 0; i < in.n; i++) {
-    const PetscReal size = Size(&in, i), tolerance = Tolerance(&in, i, size), allowed = Allowed(&in, tolerance, size);
-    const PetscReal update = PetscAbsScalar(in.x[UPDATE][i]), fall = PetscAbsScalar(in.x[BEFORE][i] - in.x[AFTER][i]);
-    const PetscReal least = LeastStiffness(&in, i), stiffness = update > 0 ? PetscMax(least, fall / update) : least;
-    PetscReal       floor = Entry(&in, FLOOR, i);
-
-    if (tolerance >= PETSC_INFINITY) continue;
-    /* The floor comes from the old matrix, so it may not excuse more than the tolerance. An algebraic row has no such bound. */
-    if (least > 0) floor = PetscMin(floor, least * PetscMax(tolerance, MAX_HIDDEN * size));
-    sums[0] += Squared(update, allowed);
-    sums[1] += Squared(PetscMax(0, PetscAbsScalar(in.x[AFTER][i]) - floor), stiffness * allowed);
-    if (in.x[LINEAR]) sums[2] += Squared(PetscMax(0, PetscAbsScalar(in.x[AFTER][i] - in.x[LINEAR][i]) - floor), stiffness * allowed);
-    sums[3] += Squared(update, size);
-    sums[4]++;
-  }
-  if (!in.x[LINEAR]) sums[2] = sums[1];
-  PetscCall(Close(&in, 4, sums));
-  *verdict = (GLMVerdict){PetscSqrtReal(sums[0]), PetscSqrtReal(sums[1]), PetscSqrtReal(sums[2]), PetscSqrtReal(sums[3])};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* X has just moved by -D, which took the residual from solver->before to R. The linear solve left the fraction `left` of it. */
-PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscBool first, PetscReal left, GLMVerdict *verdict)
-{
-  const GLMSolverGoal *goal = &solver->goal;
-  GLMSolverAge        *age  = &solver->age;
-  Inputs               in   = {.vec = {[BEFORE] = solver->before, [AFTER] = R, [LINEAR] = left > 0 ? solver->linear : NULL}};
-  PetscReal            update, target, size;
-
-  PetscFunctionBegin;
-  if (!goal->tolerance && first) PetscCall(FindLevel(solver, X, D));
-  if (!goal->tolerance && !first) in.vec[FIRST] = solver->first;
-  PetscCall(Measure(solver, X, D, in, verdict));
-  if (verdict->matrix > 1) {
-    PetscCall(GLMSolverFindFloor(solver, X));
-    in.vec[FLOOR] = solver->floor;
-    PetscCall(Measure(solver, X, D, in, verdict));
-  }
-  /* What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size. */
-  if (!goal->tolerance && left > 0 && verdict->error > 1) {
-    PetscCall(GLMSolverNorm(D, &update));
-    PetscCall(GLMSolverNorm(first ? D : solver->first, &target));
-    PetscCall(GLMSolverNorm(X, &size));
-    if (left * update <= goal->share * target + GLM_ROUNDOFF * size) verdict->error = PetscMin(verdict->error, verdict->matrix);
-  }
-  if (!first) PetscFunctionReturn(PETSC_SUCCESS);
-  age->rate     = verdict->matrix / PetscMax(verdict->update, 1);
-  age->exposure = 0;
-  age->credit   = PetscMin(age->solves, MAX_UNCHECKED);
-  age->solves++;
-  if (goal->tolerance || verdict->error == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMSolverWork(X, &solver->first));
-  PetscCall(VecCopy(D, solver->first));
+  if (verdict->error <= 1 && means[GLM_STUCK] > 0 && solver->age.solves) PetscCall(IsFarTooStiff(solver, X, R, &stiff));
+  if (stiff) verdict->error = verdict->matrix = MAX_HIDDEN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

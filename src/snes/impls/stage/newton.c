@@ -8,7 +8,9 @@
 #define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
 #define QUICK_ITERATIONS 10
 #define MAX_HALVINGS     10
-#define MAX_STALLS       5 /* updates that fail to shrink before noise in the function is blamed */
+#define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
+#define MAX_NOISE        11  /* roundoff times 4 to this power is its square root */
+#define DEFAULT_DIVTOL   1e4 /* PETSc's default, which suits no guess that is nearly exact */
 
 typedef struct {
   GLMSolver own, *solver; /* the caller's while it is attached */
@@ -21,6 +23,7 @@ typedef struct {
   PetscInt   freshRun;     /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
+  PetscReal  initial;      /* the first residual's norm */
 } Attempt;
 
 /* The tolerances default to 0, so any other value, like any other test, is the user's. */
@@ -32,10 +35,23 @@ static PetscBool HasUserTest(SNES snes)
 /* The residual at the iterate, and its norm; infinite outside the function's domain. */
 static PetscErrorCode Residual(SNES snes)
 {
+  const GLMSolverGoal *goal   = &((StageNewton *)snes->data)->solver->goal;
+  PetscBool            inside = PETSC_TRUE;
+
   PetscFunctionBegin;
+  snes->norm = (PetscReal)INFINITY;
+  if (goal->admit) PetscCall(goal->admit(goal->domain, snes->vec_sol, &inside));
+  if (!inside) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
   PetscCall(GLMSolverNorm(snes->vec_func, &snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The limits count over both attempts. */
+static SNESConvergedReason Exhausted(SNES snes)
+{
+  if (snes->max_funcs >= 0 && snes->nfuncs >= snes->max_funcs) return SNES_DIVERGED_FUNCTION_COUNT;
+  return snes->iter >= snes->max_its ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITERATING;
 }
 
 static PetscErrorCode Report(SNES snes)
@@ -52,20 +68,17 @@ static PetscErrorCode UpdateMatrix(SNES snes, Attempt *attempt)
   GLMSolver      *solver = attempt->solver;
   const PetscBool ours   = GLMSolverMayReuse(solver);
   const PetscInt  lag = snes->lagjacobian, count = snes->lagjac_persist ? solver->age.uses : attempt->k;
-  PetscBool       has, due, differenced;
+  PetscBool       has, due;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverHasMatrix(solver, &has));
-  if (ours) due = (PetscBool)(attempt->renew || attempt->k + 1 >= snes->max_its || (!attempt->k && solver->age.waste >= solver->age.price));
+  if (ours) due = (PetscBool)(attempt->renew || snes->iter + 1 >= snes->max_its || (!attempt->k && solver->age.waste >= solver->age.price));
   else due = (PetscBool)(lag == -2 || (lag > 0 && count % lag == 0));
   attempt->fresh = (PetscBool)(!has || due || attempt->careful);
   if (attempt->fresh) PetscCall(GLMSolverForm(solver, snes->vec_sol, (PetscBool)(!has || attempt->careful)));
   solver->age.uses = lag > 1 ? (solver->age.uses + 1) % lag : 0;
-  PetscCall(PetscObjectTypeCompare((PetscObject)snes->jacobian, MATMFFD, &differenced));
-  if (!differenced || attempt->fresh) PetscFunctionReturn(PETSC_SUCCESS);
-  attempt->fresh = PETSC_TRUE; /* only the preconditioner ages */
-  PetscCall(MatAssemblyBegin(snes->jacobian, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(snes->jacobian, MAT_FINAL_ASSEMBLY));
+  if (attempt->fresh) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverFollow(solver, &attempt->fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +112,8 @@ static PetscErrorCode Search(SNES snes, GLMSolver *solver)
   PetscCall(GLMSolverNorm(X, &size));
   PetscCall(SNESLineSearchApply(snes->linesearch, X, snes->vec_func, &snes->norm, D));
   PetscCall(SNESLineSearchGetReason(snes->linesearch, &outcome));
-  if (outcome && update > PETSC_SQRT_MACHINE_EPSILON * size) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  if (outcome && update > PETSC_SQRT_MACHINE_EPSILON * size && ++snes->numFailures >= snes->maxFailures)
+    snes->reason = SNES_DIVERGED_LINE_SEARCH;
   if (outcome) PetscCall(VecWAXPY(X, -1, D, solver->probe));
   else PetscCall(VecWAXPY(D, -1, X, solver->probe));
   if (outcome) PetscCall(Residual(snes));
@@ -119,6 +133,7 @@ static PetscErrorCode Step(SNES snes, PetscBool careful)
   for (PetscInt halvings = 0; careful && !(snes->norm < before) && halvings <= MAX_HALVINGS; halvings++) {
     const PetscReal last = length;
 
+    if (Exhausted(snes) == SNES_DIVERGED_FUNCTION_COUNT) break;
     if (finite == 0 && !PetscIsInfOrNanReal(snes->norm)) finite = length;
     length = halvings < MAX_HALVINGS || finite == 0 ? length / 2 : finite;
     PetscCall(VecAXPY(X, last - length, D));
@@ -136,10 +151,11 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
 
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
-  if (attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
-  *noise = (PetscBool)(verdict->relative <= PETSC_SQRT_MACHINE_EPSILON);
-  if (*noise) solver->age.noise = verdict->relative;
-  if (*noise || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
+  *noise = (PetscBool)!verdict->large;
+  if (*noise) solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
+  /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
+  if (*noise || solver->goal.tolerance || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
   PetscCall(GLMSolverNorm(snes->vec_sol, &size));
   *noise = (PetscBool)(update <= GLM_EXACT_SOLVE * size);
@@ -149,8 +165,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  const PetscBool settled  = (PetscBool)(attempt->fresh && verdict->update <= 1 && attempt->left < SLOW_RATE);
-  const PetscBool accurate = (PetscBool)(verdict->error <= 1 || settled);
+  const PetscBool accurate = (PetscBool)(verdict->error <= 1);
   PetscBool       noise;
 
   PetscFunctionBegin;
@@ -177,10 +192,10 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste)
     age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
-  if (attempt->k >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
-  else if (attempt->careful) return;
-  else if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->relative > PETSC_SQRT_MACHINE_EPSILON)
-    snes->reason = SNES_DIVERGED_DTOL;
+  snes->reason   = Exhausted(snes);
+  if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
+  if (snes->reason || attempt->careful) return;
+  if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->large) snes->reason = SNES_DIVERGED_DTOL;
   else if (attempt->k >= QUICK_ITERATIONS && verdict->matrix > 1) {
     if (attempt->fresh) snes->reason = SNES_DIVERGED_MAX_IT;
     attempt->renew = PETSC_TRUE;
@@ -191,7 +206,6 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
 {
   GLMSolver *solver = attempt->solver;
   Vec        X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
-  PetscBool  trusted = PETSC_FALSE;
   GLMVerdict verdict;
 
   PetscFunctionBegin;
@@ -203,20 +217,14 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   snes->iter++;
   attempt->freshRun = attempt->fresh ? attempt->freshRun + 1 : 0;
-  if (++attempt->k == 1 && plain && attempt->left <= GLM_EXACT_SOLVE && !HasUserTest(snes))
-    PetscCall(GLMSolverTrust(solver, X, R, D, &trusted));
-  if (trusted) {
-    snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
-    PetscCall(snes->numbermonitors || snes->conv_hist ? Step(snes, PETSC_FALSE) : VecAXPY(X, -1, D));
-    PetscFunctionReturn(Report(snes));
-  }
+  attempt->k++;
   PetscCall(GLMSolverWork(X, &solver->before));
   PetscCall(VecCopy(R, solver->before));
   PetscCall(plain ? Step(snes, attempt->careful) : Search(snes, solver));
   PetscCall(Report(snes));
   if (!snes->reason && PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMSolverJudge(solver, X, R, D, (PetscBool)(attempt->k == 1), plain ? attempt->left : 0, &verdict));
+  PetscCall(GLMSolverJudge(solver, X, R, D, attempt->k, plain ? attempt->left : 0, &verdict));
   PetscCall(PetscInfo(snes, "With %s matrix, an update of %g leaves %g, of which the linear model missed %g\n",
                       attempt->fresh ? "a new" : "an old", (double)verdict.update, (double)verdict.error, (double)verdict.matrix));
   PetscCall(Decide(snes, attempt, &verdict));
@@ -236,8 +244,9 @@ static PetscErrorCode Run(SNES snes, Attempt attempt)
   PetscCall(Report(snes));
   if (PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   else if (HasUserTest(snes)) PetscCall(snes->ops->converged(snes, 0, 0, 0, snes->norm, &snes->reason, snes->cnvP));
-  if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
-  if (!snes->reason && !snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  if (!snes->reason && snes->norm == 0 && !snes->forceiteration) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  if (!snes->reason) snes->reason = Exhausted(snes);
+  attempt.initial = snes->norm;
   while (!snes->reason) PetscCall(Iterate(snes, &attempt, plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,10 +264,12 @@ static PetscErrorCode SNESSolve_StageNewton(SNES snes)
   snes->vec_func_init_set                                       = PETSC_FALSE;
   PetscCall(Run(snes, (Attempt){.solver = solver, .careful = (PetscBool)!solver->goal.safe}));
   if (snes->reason > 0 || !solver->goal.safe) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(
-      PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n", SNESConvergedReasons[snes->reason]));
-  PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));
-  PetscCall(Run(snes, (Attempt){.solver = solver, .careful = PETSC_TRUE}));
+  if (!Exhausted(snes)) {
+    PetscCall(PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n",
+                        SNESConvergedReasons[snes->reason]));
+    PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));
+    PetscCall(Run(snes, (Attempt){.solver = solver, .careful = PETSC_TRUE}));
+  }
   if (snes->reason < 0) solver->age.shift = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -290,8 +301,7 @@ static PetscErrorCode SNESView_StageNewton(PETSC_UNUSED SNES snes, PetscViewer v
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (ascii)
-    PetscCall(
-        PetscViewerASCIIPrintf(viewer, "  modified Newton, tested component by component; a tolerance of 0 leaves that to the stepper\n"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  modified Newton, tested row by row; a tolerance of 0 leaves that to the stepper\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -309,7 +319,7 @@ static PetscErrorCode SNESDestroy_StageNewton(SNES snes)
 /*MC
   SNESSTAGENEWTON - A modified Newton iteration for the stages of `TSIMEXGLM`, whose default it is
 
-  It keeps a matrix for as long as that is cheaper than a new one, and tests convergence component by component. Its tolerances
+  It keeps a matrix for as long as that is cheaper than a new one, and tests convergence row by row. Its tolerances
   default to 0; one that is set must be met. Outside `TSIMEXGLM` it is Newton's method with backtracking.
 
   Level: intermediate

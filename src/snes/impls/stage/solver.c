@@ -3,6 +3,7 @@
 #include <petsc/private/snesimpl.h>
 
 #define MAX_DELAY   64
+#define MAX_UNSEEN  16   /* solves with matrices of the SNES's own, before the caller may examine one again */
 #define GUESS_ERROR 1e-4 /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
 
 typedef struct {
@@ -37,17 +38,19 @@ static PetscErrorCode SolveWithLag(SNES snes, SNES level, PetscInt lag, Task *ta
 /* With a new matrix if `renew`, and otherwise as the user's lags say. */
 static PetscErrorCode SolveAsChosen(GLMSolver *solver, PetscBool renew, Task *task)
 {
-  SNES snes = solver->snes;
+  SNES      snes = solver->snes;
+  PetscBool assembled;
+  Mat       W;
 
   PetscFunctionBegin;
-  if (renew) {
-    solver->age.shift = 0;
-    PetscCall(GLMSolverWork(task->X, &solver->point));
-    PetscCall(VecCopy(task->X, solver->point));
-  }
+  if (renew) PetscCall(GLMSolverPose(solver, task->b, task->X));
+  if (renew) PetscCall(GLMSolverExamine(solver, task->X, &assembled));
   PetscCall(SolveWithLag(snes, snes, renew ? 1 : 0, task));
-  if (renew && snes->iter && snes->reason > 0) PetscCall(GLMSolverNoteMatrix(solver));
-  else if (snes->jacobian_pre) PetscCall(PetscObjectStateGet((PetscObject)snes->jacobian_pre, &solver->state));
+  if (renew && snes->iter && snes->reason > 0) {
+    PetscCall(GLMSolverNoteMatrix(solver));
+    PetscCall(GLMSolverGetMatrix(solver, &W));
+    if (W && snes->usesksp) PetscCall(GLMSolverGauge(solver, task->X));
+  } else if (snes->jacobian_pre) PetscCall(PetscObjectStateGet((PetscObject)snes->jacobian_pre, &solver->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,6 +61,7 @@ static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBoo
   Vec        X = task->X, R = snes->vec_func, D = snes->vec_sol_update;
   GLMVerdict verdict;
   PetscReal  norm;
+  PetscBool  inside = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverWork(X, &solver->before));
@@ -70,13 +74,12 @@ static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBoo
     PetscCall(SNESComputeFunction(snes, solver->linear, solver->before));
   } else PetscCall(VecCopy(R, solver->before));
   PetscCall(GLMSolverNorm(D, &norm));
-  if (PetscIsInfOrNanReal(norm)) PetscFunctionReturn(VecCopy(solver->goal.safe, X));
-  PetscCall(GLMSolverTrust(solver, X, solver->before, D, accurate));
-  if (*accurate) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->goal.admit && !PetscIsInfOrNanReal(norm)) PetscCall(solver->goal.admit(solver->goal.domain, X, &inside));
+  if (PetscIsInfOrNanReal(norm) || !inside) PetscFunctionReturn(VecCopy(solver->goal.safe, X));
   PetscCall(MatMult(snes->jacobian, D, solver->linear));
   PetscCall(VecAYPX(solver->linear, -1, solver->before));
   PetscCall(SNESComputeFunction(snes, X, R));
-  PetscCall(GLMSolverJudge(solver, X, R, D, PETSC_TRUE, GLM_EXACT_SOLVE, &verdict));
+  PetscCall(GLMSolverJudge(solver, X, R, D, 1, GLM_EXACT_SOLVE, &verdict));
   *accurate = (PetscBool)(verdict.matrix <= 1);
   if (!*accurate) PetscCall(VecAXPY(X, 1, D));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +113,9 @@ static PetscErrorCode SolveNonlinear(GLMSolver *solver, PetscBool has, Task *tas
   PetscCall(GLMSolverNorm(solver->probe, &distance));
   PetscCall(GLMSolverNorm(X, &size));
   weight = GUESS_ERROR * size < distance ? GUESS_ERROR * size / distance : 1;
-  PetscCall(VecAXPY(X, weight, solver->probe));
+  if (weight < 1) PetscCall(VecAXPY(X, weight, solver->probe));
+  else PetscCall(VecCopy(safe, X));
+  if (solver->age.solves > MAX_UNSEEN && solver->snes->lagjacobian == 1 && solver->snes->lagpreconditioner == 1) has = PETSC_FALSE;
   PetscCall(SolveAsChosen(solver, (PetscBool)!has, task));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,24 +134,47 @@ static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A component below its tolerance is extrapolated poorly, and a guess on the other side of zero may lead to another root. */
-static PetscErrorCode KeepSigns(const GLMSolverGoal *goal, Vec X)
+/* For goal.once. KSPONLY would do no more, and is left to do it. The function may write over the matrix, so that is looked for after it. */
+static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, PetscBool *done)
 {
-  const PetscScalar *safe, *tolerance;
-  PetscScalar       *x;
-  PetscInt           n;
+  SNES      snes = solver->snes;
+  PetscReal norm, left = -1;
+  PetscBool has;
 
   PetscFunctionBegin;
-  if (!goal->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetLocalSize(X, &n));
-  PetscCall(VecGetArrayRead(goal->safe, &safe));
-  PetscCall(VecGetArrayRead(goal->tolerance, &tolerance));
-  PetscCall(VecGetArray(X, &x));
-  for (PetscInt i = 0; i < n; i++)
-    if (PetscRealPart(x[i] * PetscConj(safe[i])) < 0 && PetscAbsScalar(safe[i]) < PetscRealPart(tolerance[i])) x[i] = safe[i];
-  PetscCall(VecRestoreArray(X, &x));
-  PetscCall(VecRestoreArrayRead(goal->tolerance, &tolerance));
-  PetscCall(VecRestoreArrayRead(goal->safe, &safe));
+  PetscCall(GLMSolverPose(solver, task->b, task->X));
+  PetscCall(SNESComputeFunction(snes, task->X, snes->vec_func));
+  PetscCall(GLMSolverNorm(snes->vec_func, &norm));
+  PetscCall(GLMSolverHasMatrix(solver, &has));
+  has = (PetscBool)(has && (GLMSolverMayReuse(solver) || snes->lagjacobian != 1));
+  if (linear) {
+    PetscCall(has ? SolveWithLag(snes, snes, -1, task) : SolveAsChosen(solver, PETSC_TRUE, task));
+    *done = (PetscBool)(snes->reason > 0);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *done = (PetscBool)(norm == 0);
+  if (*done || PetscIsInfOrNanReal(norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->linear_its = 0;
+  PetscCall(has ? GLMSolverFollow(solver, &has) : GLMSolverForm(solver, task->X, PETSC_TRUE));
+  PetscCall(GLMSolverWork(task->X, &solver->probe));
+  PetscCall(GLMSolverLinear(solver, snes->vec_func, solver->probe, &left));
+  task->iterations++;
+  task->linearIterations += snes->linear_its;
+  *done = (PetscBool)(left >= 0);
+  if (*done) PetscCall(VecAXPY(task->X, -1, solver->probe));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseGuess(GLMSolver *solver, Vec X)
+{
+  const GLMSolverGoal *goal   = &solver->goal;
+  PetscBool            inside = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (goal->tolerance) PetscCall(GLMEntriesKeepSigns(goal->safe, goal->tolerance, X));
+  PetscCall(AnchorNullSpace(solver, X));
+  if (goal->admit) PetscCall(goal->admit(goal->domain, X, &inside));
+  if (!inside) PetscCall(VecCopy(goal->safe, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,21 +183,23 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
 {
   SNES           snes = solver->snes;
   Task           task = {b, X, 0, 0};
-  PetscBool      ours, linear, has;
+  PetscBool      ours, linear, newton, has, done = PETSC_FALSE;
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  PetscCall(KeepSigns(&solver->goal, X));
-  PetscCall(AnchorNullSpace(solver, X));
+  if (!solver->goal.once) PetscCall(ChooseGuess(solver, X));
+  PetscCall(GLMSolverIsNewton(solver, &newton));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESSTAGENEWTON, &ours));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESKSPONLY, &linear));
-  if (ours) {
+  if (solver->goal.once && newton && !snes->npc) PetscCall(Correct(solver, linear, &task, &done));
+  PetscCall(GLMSolverHasMatrix(solver, &has));
+  if (done) snes->reason = SNES_CONVERGED_ITS;
+  else if (ours) {
     PetscCall(GLMNewtonAttach(snes, solver));
     error = SolveWithLag(snes, snes, 0, &task);
     PetscCall(GLMNewtonAttach(snes, NULL));
     PetscCall(error);
   } else {
-    PetscCall(GLMSolverHasMatrix(solver, &has));
     PetscCall((linear ? SolveLinear : SolveNonlinear)(solver, has, &task));
     if (snes->reason < 0) {
       PetscCall(PetscInfo(snes, "The solve ended with %s; trying again from the safe guess\n", SNESConvergedReasons[snes->reason]));
@@ -177,19 +207,9 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
       PetscCall(SolveAsChosen(solver, PETSC_TRUE, &task));
     }
   }
+  solver->age.solves++;
   *iterations += task.iterations;
   *linearIterations += task.linearIterations;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Frees the vectors, and forgets the matrix. */
-PetscErrorCode GLMSolverReset(GLMSolver *solver)
-{
-  Vec *const vectors[] = {&solver->point, &solver->before, &solver->linear, &solver->first, &solver->floor, &solver->probe, &solver->row};
-
-  PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
-  solver->age = (GLMSolverAge){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,16 +223,7 @@ PetscErrorCode GLMSolverIsBounded(const GLMSolver *solver, PetscBool *bounded)
 /* Sets *differ, on this rank, if a component touches a bound in one of the two vectors and not in the other. */
 PetscErrorCode GLMSolverCompareContacts(const GLMSolver *solver, Vec A, Vec B, PetscMPIInt *differ)
 {
-  const Vec          vectors[4] = {A, B, solver->snes->xl, solver->snes->xu};
-  const PetscScalar *x[4];
-  PetscInt           n;
+  SNES snes = solver->snes;
 
-  PetscFunctionBegin;
-  if (!vectors[2] || !vectors[3]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetLocalSize(A, &n));
-  for (PetscInt k = 0; k < 4; k++) PetscCall(VecGetArrayRead(vectors[k], &x[k]));
-  for (PetscInt i = 0; i < n; i++)
-    for (PetscInt k = 2; k < 4; k++) *differ |= (x[0][i] == x[k][i]) != (x[1][i] == x[k][i]);
-  for (PetscInt k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &x[k]));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return snes->xl && snes->xu ? GLMEntriesCompareContacts(A, B, snes->xl, snes->xu, differ) : PETSC_SUCCESS;
 }

@@ -1,7 +1,26 @@
 /* Between the TS's adaptor, clock and output times on one side, and the rules of control/ on the other. */
 #include "imexglmimpl.h"
 
-#define MAX_FORCED 3 /* steps that a jump may need at the floor; a singularity needs ever more */
+#define MAX_FORCED 3    /* steps that a jump may need at the floor; a singularity needs ever more */
+#define TICKS      60   /* divides by the denominators of the usual abscissae */
+#define COARSE     1e-9 /* a clock whose tick is more of a step than this must be heeded */
+
+/*
+  t + theta h. A step matched to the final time ends exactly there, and no stage lies beyond it. A start begins just after t,
+  in case the equations switch exactly there.
+*/
+PetscReal GLMStageTime(TS ts, PetscReal theta)
+{
+  const PetscReal time = ts->ptime + theta * ts->time_step;
+  const PetscReal ulps = 4 * PETSC_MACHINE_EPSILON * PetscMax(PetscAbsReal(time), PetscAbsReal(ts->ptime));
+
+  if (theta == 0 && GLMOf(ts)->run.history.kind == GLM_STEP_START)
+    return ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
+  if (ts->ptime >= ts->max_time || PetscAbsReal(time - ts->max_time) > ulps) return time;
+  return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP || time > ts->max_time
+             ? (theta == 1 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP ? time : ts->max_time)
+             : time;
+}
 
 /* Below this step the stage times cannot be told apart. */
 PetscReal GLMFloor(TS ts)
@@ -44,21 +63,40 @@ PetscErrorCode GLMAdaptBeginStep(TS ts)
 }
 
 /* The user's tolerances; without error control, each component's own size, by which a start judges its sweeps. */
-PetscErrorCode GLMAdaptSetScale(TS ts, PetscBool tolerances)
+void GLMAdaptSetScale(TS ts, PetscBool tolerances)
 {
   TS_IMEXGLM *glm   = GLMOf(ts);
   GLMScale   *scale = &glm->stepper.scale;
 
-  PetscFunctionBegin;
-  *scale = (GLMScale){.rtol = 1};
+  GLMPoolPut(&glm->pool, &scale->rows);
+  *scale = (GLMScale){{.rtol = 1}, &glm->run.problem.structure.mass, GLMMassMultiply, &glm->run.problem, NULL};
   if (tolerances)
-    *scale =
-        (GLMScale){ts->atol, ts->rtol,    ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY),
-                   NULL,     PETSC_FALSE, 0};
-  scale->mass         = glm->run.structure.mass;
-  scale->differential = glm->run.structure.index2; /* a multiplier's error does not fall with the step */
-  scale->tick         = PETSC_MACHINE_EPSILON * PetscAbsReal(glm->run.baseTime) / 2;
-  PetscFunctionReturn(PETSC_SUCCESS);
+    scale->tolerance =
+        (GLMTolerance){ts->atol, ts->rtol, ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY)};
+}
+
+/* May g be had without a solve, as the one-step pair needs? */
+PetscBool GLMAdaptHasIdentity(TS ts)
+{
+  const GLMProblem *problem = &GLMOf(ts)->run.problem;
+
+  return (PetscBool)((!problem->given || (problem->structure.known && !problem->structure.mass.present)) && !problem->weighted &&
+                     !problem->bounded);
+}
+
+/* The step that the clock will advance by. Under error control a coarse clock gets one whose stages fall on its ticks, lest they be noisy. */
+static PetscReal Tick(TS ts)
+{
+  const PetscReal size  = PetscMax(PetscAbsReal(ts->ptime), PetscAbsReal(ts->ptime + ts->time_step));
+  const PetscReal tick  = PETSC_MACHINE_EPSILON * PetscPowReal(2, PetscFloorReal(PetscLog2Real(size)));
+  const PetscReal count = PetscFloorReal(ts->time_step / (TICKS * tick));
+  PetscReal       taken;
+
+  if (GLMOf(ts)->stepper.adaptive && tick > COARSE * ts->time_step && count >= 2 && !GLMEventIsStepping(ts) &&
+      ts->time_step + tick < Remaining(ts, ts->ptime, 0))
+    ts->time_step = count * TICKS * tick;
+  taken = (ts->ptime + ts->time_step) - ts->ptime;
+  return taken > 0 && PetscAbsReal(taken - ts->time_step) > COARSE * taken ? taken : ts->time_step;
 }
 
 /* Decides how to take a step of ts->time_step. */
@@ -66,23 +104,22 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
 {
   TS_IMEXGLM       *glm     = GLMOf(ts);
   const GLMHistory *history = &glm->run.history;
-  const PetscReal   taken   = (ts->ptime + ts->time_step) - ts->ptime; /* what the clock will advance by */
-  const PetscReal   h       = taken > 0 && PetscAbsReal(taken - ts->time_step) > 1e-9 * taken ? taken : ts->time_step;
+  const PetscReal   h       = Tick(ts);
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
   const GLMSituation situation = {
       .h          = h,
       .floor      = GLMFloor(ts),
       .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
-      .price      = glm->run.solver.age.price,
+      .price      = glm->run.problem.solver.age.price,
       .rejections = rejections,
       .order      = PetscMin(history->nvalues - 1, history->nsamples),
       .external   = (PetscBool)(history->scale > 0),
       .adaptive   = glm->stepper.adaptive,
-      .identity   = (PetscBool)(!glm->run.structure.mass && !glm->stepper.weighted && !glm->bounded)};
+      .identity   = GLMAdaptHasIdentity(ts)};
 
   PetscFunctionBegin;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
-  PetscCall(GLMAdaptSetScale(ts, glm->stepper.adaptive));
+  GLMAdaptSetScale(ts, glm->stepper.adaptive);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,6 @@
 /* TSStep(): plan a step, take it, ask the adaptor, and try again until one is accepted. */
 #include "imexglmimpl.h"
 
-#define PROBE_INTERVAL 32 /* steps; the mass matrix may change with the time or the solution */
-
 static const char citation[] = "@article{ZhangSanduBlaise2016,\n"
                                "  title   = {High Order Implicit-Explicit General Linear Methods with Optimized Stability Regions},\n"
                                "  author  = {Zhang, Hong and Sandu, Adrian and Blaise, Sebastien},\n"
@@ -72,12 +70,31 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Tells the problem what the planned step needs to know of it, and how well it is to be solved. */
+static PetscErrorCode Brief(TS ts, PetscInt rejections)
+{
+  TS_IMEXGLM         *glm       = GLMOf(ts);
+  GLMProblem         *problem   = &glm->run.problem;
+  const GLMControl   *control   = &glm->run.control;
+  const GLMTolerance *tolerance = glm->stepper.adaptive ? &glm->stepper.scale.tolerance : NULL;
+  const PetscBool     mass = (PetscBool)(tolerance || problem->weighted || (control->automatic && glm->attempt.plan.state.choice.brief));
+
+  PetscFunctionBegin;
+  problem->interest =
+      (GLMInterest){(PetscBool)(mass && problem->given && glm->attempt.plan.member != GLM_RUNGE_KUTTA), control->automatic, tolerance};
+  if (rejections >= 2) GLMStructureDoubt(problem, PETSC_FALSE);
+  if (!tolerance || !problem->has[GLM_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMPoolGet(&glm->pool, &glm->tolerances));
+  PetscCall(GLMEntriesTolerances(tolerance, glm->run.history.values[0].u, NULL, PETSC_INFINITY, glm->tolerances));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Puts a step of ts->time_step on the history. If not *ok, the step has been shortened or the run given up. */
 static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start, PetscBool *ok)
 {
   TS_IMEXGLM      *glm     = GLMOf(ts);
   GLMAttempt      *attempt = &glm->attempt;
-  const GLMSolver *solver  = &glm->run.solver;
+  const GLMSolver *solver  = &glm->run.problem.solver;
   const PetscInt   solves = ts->snes_its, formations = solver->formations;
 
   PetscFunctionBegin;
@@ -85,23 +102,21 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .roughness = -1, .explicitness = -1};
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));
-  if (glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT]) {
-    PetscCall(GLMPoolGet(&glm->pool, &glm->tolerances));
-    PetscCall(GLMScaleTolerances(&glm->stepper.scale, glm->run.history.values[0].u, PETSC_INFINITY, glm->tolerances));
-  }
+  PetscCall(Brief(ts, rejections));
   if (attempt->plan.restart) PetscCall(Restart(ts, start, ok));
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
+  attempt->plan.identity    = GLMAdaptHasIdentity(ts);
   attempt->report.price     = solver->age.price;
-  attempt->report.frequency = glm->run.structure.frequency;
+  attempt->report.frequency = glm->run.problem.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A new history, of the solution alone. */
-static PetscErrorCode BeginAfresh(TS ts)
+static PetscErrorCode BeginAfresh(TS ts, const PetscMPIInt flags[])
 {
   TS_IMEXGLM     *glm       = GLMOf(ts);
   GLMHistory     *history   = &glm->run.history;
@@ -111,22 +126,23 @@ static PetscErrorCode BeginAfresh(TS ts)
   /* An error may have left vectors unreturned, or locked. */
   if (glm->attempt.open) PetscCall(GLMFreeVectors(ts));
   glm->attempt.open = PETSC_TRUE;
+  PetscCall(PetscArraycpy(glm->attempt.flags, flags, GLM_FLAGS));
   PetscCall(GLMChooseSNES(ts));
   PetscCall(GLMInstallMonitor(ts));
   PetscCall(GLMEquationsSetUp(ts));
-  PetscCall(GLMSolverReadOptions(&glm->run.solver));
+  PetscCall(GLMSolverReadOptions(&glm->run.problem.solver));
   GLMHistoryForget(history);
   GLMControlLose(&glm->run.control, glm->stepper.adaptive, continued);
-  if (!continued) glm->run.solver.age = (GLMSolverAge){0};
-  else if (!GLMSolverMayReuse(&glm->run.solver)) glm->run.solver.age.shift = 0;
-  glm->run.solver.age.credit = 0;
-  history->nvalues           = 1;
-  history->values[0].t       = 0;
+  if (!continued) glm->run.problem.solver.age = (GLMSolverAge){0};
+  else if (!GLMSolverMayReuse(&glm->run.problem.solver)) glm->run.problem.solver.age.shift = 0;
+  if (!continued) GLMStructureDoubt(&glm->run.problem, PETSC_TRUE);
+  history->nvalues     = 1;
+  history->values[0].t = 0;
   PetscCall(GLMPoolGet(&glm->pool, &history->values[0].u));
   PetscCall(VecCopy(ts->vec_sol, history->values[0].u));
   /* A hook may prepare the data that the functions read. */
   PetscCall(glm->stepper.equations.begin(ts, 0));
-  if (ts->poststage) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
+  if (flags[GLM_STAGED]) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,32 +152,25 @@ static PetscErrorCode Begin(TS ts)
   static PetscBool cited = PETSC_FALSE;
   TS_IMEXGLM      *glm   = GLMOf(ts);
   GLMRun          *run   = &glm->run;
+  PetscMPIInt      flags[GLM_FLAGS];
   PetscBool        changed;
 
   PetscFunctionBegin;
   PetscCall(PetscCitationsRegister(citation, &cited));
-  PetscCall(TSGetSNES(ts, &run->solver.snes));
+  PetscCall(TSGetSNES(ts, &run->problem.solver.snes));
   PetscCall(GLMHookDM(ts, ts->dm));
   PetscCall(GLMAdaptBeginStep(ts));
-  PetscCall(GLMHasChanged(ts, &changed));
+  PetscCall(GLMHasChanged(ts, flags, &changed));
   if (!GLMDerivativesAreUnbroken(ts)) changed = PETSC_TRUE;
-  GLMWitnessDrop(ts);
-  if (changed) PetscCall(BeginAfresh(ts));
+  GLMWitnessDrop(&run->problem);
+  if (changed) PetscCall(BeginAfresh(ts, flags));
+  PetscCall(PetscArraycpy(glm->attempt.flags, flags, GLM_FLAGS));
   glm->attempt.open  = PETSC_TRUE;
   run->history.depth = run->control.automatic && glm->stepper.adaptive ? GLM_MAX_BDF + 2 : 0;
   PetscCall(GLMDerivativesBeginStep(ts, changed));
   PetscCall(GLMHistoryAdvance(&run->history, run->control.members[run->control.now.pace.next].family));
   run->baseTime = ts->ptime;
-  if (changed || glm->record.unprobed || ts->steps % PROBE_INTERVAL == 0) PetscCall(GLMStructureProbe(ts));
-  glm->record.unprobed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Can the program change the equations before the next step? Within TSSolve() only a hook is expected to. */
-static PetscBool MayBeChanged(TS ts)
-{
-  return (PetscBool)(!GLMOf(ts)->record.monitored || ts->prestep || ts->poststep || ts->postevaluate || ts->ptime >= ts->max_time ||
-                     ts->steps + 1 >= ts->max_steps);
 }
 
 static PetscErrorCode Accept(TS ts, PetscReal next)
@@ -180,7 +189,9 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
     PetscCall(PetscInfo(ts, "Switching to %s at time %g: %s\n", control->members[control->now.pace.next].name, (double)end, control->why));
   PetscCall(GLMFillStages(ts));
   PetscCall(GLMRecordUpdate(ts, ts->ptime));
-  if (MayBeChanged(ts)) PetscCall(GLMWitnessTake(ts));
+  /* Within TSSolve() only a hook is expected to change the equations. */
+  if (glm->attempt.flags[GLM_WATCHED] || ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps)
+    PetscCall(GLMWitnessTake(&glm->run.problem, ts->ptime, GLMHistorySolution(&glm->run.history)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,7 +223,6 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
   PetscFunctionBegin;
   PetscCall(GLMDerivativesReplay(ts, &replayed));
   if (replayed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMCheckpointsBeginStep(ts));
   PetscCall(Begin(ts));
   for (PetscInt rejections = 0; !ts->reason; rejections++) {
     const PetscReal tried = ts->time_step;

@@ -84,29 +84,6 @@ PetscErrorCode TSIMEXGLMComputeSpectralRadius(TS ts, PetscReal wr, PetscReal wi,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The dominant eigenvalue of M stands for a Runge-Kutta method's R(z): that of the implicit part, unless the problem has only an f. */
-PetscErrorCode TSComputeLinearStability_IMEXGLM(TS ts, PetscReal xr, PetscReal xi, PetscReal *yr, PetscReal *yi)
-{
-  TS_IMEXGLM        *glm = GLMOf(ts);
-  const PetscComplex z   = PetscCMPLX(xr, xi);
-  GLMComplexMatrix   stages, M;
-  GLMIFunction       ifunction;
-  GLMRHSFunction     rhsfunction;
-  PetscComplex       eigenvalue;
-  DM                 dm;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetDM(ts, &dm));
-  PetscCall(DMTSGetIFunction(dm, &ifunction, NULL));
-  PetscCall(DMTSGetRHSFunction(dm, &rhsfunction, NULL));
-  if (rhsfunction && !ifunction && !glm->fullyImplicit) GLMStabilityMatrix(GLMMethod(glm), z, 0, stages, M);
-  else GLMStabilityMatrix(GLMMethod(glm), 0, z, stages, M);
-  PetscCall(GLMDominantEigenvalue(GLMMethod(glm)->r, M, &eigenvalue));
-  *yr = PetscRealPartComplex(eigenvalue);
-  *yi = PetscImaginaryPartComplex(eigenvalue);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*@
   TSIMEXGLMComputeProperty - Gives one figure of the method's accuracy or stability; docs/analysis.md defines each
 

@@ -1,8 +1,6 @@
 /* Is the history still about the user's problem? Flags and state counters miss changes, so the values themselves are compared. */
 #include "imexglmimpl.h"
 
-#define SAME (1e4 * PETSC_MACHINE_EPSILON) /* threads or other ranks may sum a function's terms in another order */
-
 static PetscErrorCode Observe(TS ts, GLMRecord *record)
 {
   PetscFunctionBegin;
@@ -32,74 +30,6 @@ PetscBool GLMRecordEndsNow(TS ts)
   return (PetscBool)(!glm->attempt.open && GLMHistorySolution(&glm->run.history) && ts->ptime == glm->record.time);
 }
 
-/* f, or F with the slope u/h, which shows a change of the mass matrix too. */
-static PetscErrorCode Testify(TS ts, PetscInt part, Vec *value)
-{
-  TS_IMEXGLM       *glm     = GLMOf(ts);
-  const GLMWitness *witness = &glm->run.witness;
-  Vec               slope   = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(GLMPoolGet(&glm->pool, value));
-  if (part == GLM_EXPLICIT) PetscFunctionReturn(TSComputeRHSFunction(ts, witness->time, witness->u, *value));
-  PetscCall(GLMPoolGet(&glm->pool, &slope));
-  PetscCall(VecAXPBY(slope, 1 / witness->h, 0, witness->u));
-  PetscCall(GLMResidual(ts, witness->time, witness->u, slope, *value));
-  GLMPoolPut(&glm->pool, &slope);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void GLMWitnessDrop(TS ts)
-{
-  TS_IMEXGLM *glm = GLMOf(ts);
-
-  GLMPoolPut(&glm->pool, &glm->run.witness.u);
-  for (PetscInt part = 0; part < GLM_PARTS; part++) GLMPoolPut(&glm->pool, &glm->run.witness.values[part]);
-}
-
-/* At the end of the history, before the program gets a chance to change anything. */
-PetscErrorCode GLMWitnessTake(TS ts)
-{
-  TS_IMEXGLM *glm     = GLMOf(ts);
-  GLMWitness *witness = &glm->run.witness;
-
-  PetscFunctionBegin;
-  witness->time = ts->ptime;
-  witness->h    = glm->run.history.h;
-  PetscCall(GLMPoolGet(&glm->pool, &witness->u));
-  PetscCall(VecCopy(GLMHistorySolution(&glm->run.history), witness->u));
-  for (PetscInt part = 0; part < GLM_PARTS; part++)
-    if (glm->stepper.equations.has[part]) PetscCall(Testify(ts, part, &witness->values[part]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EquationsChanged(TS ts, PetscBool *changed)
-{
-  TS_IMEXGLM       *glm     = GLMOf(ts);
-  const GLMWitness *witness = &glm->run.witness;
-  Vec               now = NULL, size = NULL;
-  PetscReal         excess = 0, total = 0;
-
-  PetscFunctionBegin;
-  PetscCall(GLMPoolGet(&glm->pool, &size));
-  for (PetscInt part = 0; part < GLM_PARTS && !*changed; part++) {
-    if (!witness->values[part]) continue;
-    PetscCall(Testify(ts, part, &now));
-    PetscCall(VecAXPY(now, -1, witness->values[part]));
-    PetscCall(VecNorm(now, NORM_1, &total));
-    if (total == 0) continue;
-    PetscCall(VecAbs(now));
-    PetscCall(VecCopy(witness->values[part], size));
-    PetscCall(VecAbs(size));
-    PetscCall(VecAXPY(now, -SAME, size));
-    PetscCall(VecMax(now, NULL, &excess));
-    *changed = (PetscBool)(excess > 0 || PetscIsInfOrNanReal(total));
-  }
-  GLMPoolPut(&glm->pool, &now);
-  GLMPoolPut(&glm->pool, &size);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   A second TSSolve() in INTERPOLATE mode is handed the interpolant that the first returned, while the clock stands at the step's
   end: that is the same solve continued, from the step's end.
@@ -108,13 +38,15 @@ static PetscErrorCode SolutionChanged(TS ts, PetscBool *changed)
 {
   TS_IMEXGLM *glm = GLMOf(ts);
   Vec         own = GLMHistorySolution(&glm->run.history), returned = NULL;
+  GLMSum      sum = {0};
   PetscBool   same;
 
   PetscFunctionBegin;
   PetscCall(VecEqual(ts->vec_sol, own, &same));
   if (!same && glm->record.interpolated) {
     PetscCall(GLMPoolGet(&glm->pool, &returned));
-    PetscCall(TSInterpolate_IMEXGLM(ts, glm->record.interpolationTime, returned));
+    GLMAddSolution(&glm->run.history, glm->record.interpolationTime - glm->run.baseTime, glm->record.time - glm->run.baseTime, &sum);
+    PetscCall(GLMTermsEvaluate(&sum.u, returned));
     PetscCall(VecEqual(ts->vec_sol, returned, &same));
     GLMPoolPut(&glm->pool, &returned);
     if (same) PetscCall(VecCopy(own, ts->vec_sol));
@@ -130,28 +62,51 @@ static PetscErrorCode ContactsChanged(TS ts, PetscMPIInt *changed)
   const GLMHistory *history = &glm->run.history;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; glm->bounded && !glm->stepper.adaptive && i < GLM_MAX; i++)
-    if (history->Y[i]) PetscCall(GLMSolverCompareContacts(&glm->run.solver, history->values[0].u, history->Y[i], changed));
+  for (PetscInt i = 0; glm->run.problem.bounded && !glm->stepper.adaptive && i < GLM_MAX; i++)
+    if (history->Y[i]) PetscCall(GLMSolverCompareContacts(&glm->run.problem.solver, history->values[0].u, history->Y[i], changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GLMHasChanged(TS ts, PetscBool *changed)
+/* What one rank alone has seen or been given must not send the ranks different ways, so the flags are those of all. */
+PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *changed)
 {
   const GLMRecord *record = &GLMOf(ts)->record;
   GLMRecord        now;
-  PetscMPIInt      flagged;
 
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
-  if (!GLMRecordEndsNow(ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol)); /* after a write on one rank, the others would keep its cached norms */
   PetscCall(Observe(ts, &now));
-  flagged = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction || now.icontext != record->icontext ||
-            now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
-  PetscCall(ContactsChanged(ts, &flagged));
-  /* A flag on one rank alone must not send the ranks different ways. */
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &flagged, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
+  flags[GLM_FLAGGED] = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction ||
+                       now.icontext != record->icontext || now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
+  flags[GLM_WATCHED] = !record->monitored || ts->prestep || ts->poststep || ts->postevaluate;
+  flags[GLM_GUARDED] = ts->functiondomainerror || ts->adapt->checkstage;
+  flags[GLM_STAGED]  = ts->poststage != NULL;
+  if (GLMRecordEndsNow(ts)) PetscCall(ContactsChanged(ts, &flags[GLM_FLAGGED]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, GLM_FLAGS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
+  if (!GLMRecordEndsNow(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolutionChanged(ts, changed));
-  if (flagged) *changed = PETSC_TRUE;
-  if (!*changed && GLMOf(ts)->run.witness.u) PetscCall(EquationsChanged(ts, changed));
+  if (flags[GLM_FLAGGED]) *changed = PETSC_TRUE;
+  if (!*changed) PetscCall(GLMWitnessCompare(&GLMOf(ts)->run.problem, changed, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Monitors run after a step's events and post-step hook and before the next pre-step hook. The last call is the end of the solve. */
+static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u, PETSC_UNUSED void *context)
+{
+  TS_IMEXGLM *glm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMTry(ts, &glm));
+  if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  glm->record.monitored = (PetscBool)!ts->reason;
+  if (ts->reason > 0 && !glm->run.problem.witness.at.u && GLMRecordEndsNow(ts))
+    PetscCall(GLMWitnessTake(&glm->run.problem, ts->ptime, GLMHistorySolution(&glm->run.history)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc keeps one copy of it. */
+PetscErrorCode GLMInstallMonitor(TS ts)
+{
+  return ts->numbermonitors < MAXTSMONITORS ? TSMonitorSet(ts, Monitor, NULL, NULL) : PETSC_SUCCESS;
 }

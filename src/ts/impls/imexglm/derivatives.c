@@ -156,7 +156,7 @@ static PetscErrorCode TSIntegrate_IMEXGLM(TS ts)
 static PetscErrorCode RefuseBounds(TS ts)
 {
   PetscFunctionBegin;
-  PetscCheck(!GLMOf(ts)->bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+  PetscCheck(!GLMOf(ts)->run.problem.bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TSIMEXGLM has no sensitivities for a problem with bounds; remove them, or smooth them into g");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,8 @@ static const char knownName[] = "TSIMEXGLM_Z", slopeName[] = "TSIMEXGLM_Ydot";
 /* F, or with A its Jacobian, at Y and Ydot = shift (Y - Z). The SNES's DM is lent to the TS, whose callbacks ask it for their grid. */
 static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
 {
-  const GLMStage *stage = &GLMOf(ts)->stage;
-  const PetscBool split = (PetscBool)!GLMOf(ts)->fullyImplicit;
+  const GLMStage *stage = &GLMOf(ts)->run.problem.stage;
+  const PetscBool split = GLMOf(ts)->run.problem.split;
   Vec             Z = stage->Z, Ydot = stage->Ydot;
   DM              dm, own            = ts->dm;
   PetscErrorCode  error;
@@ -17,10 +17,11 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   PetscCall(SNESGetDM(snes, &dm));
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, slopeName, &Ydot));
-  PetscCall(VecAXPBYPCZ(Ydot, -stage->shift, stage->shift, 0, Z, Y));
+  if (stage->boost > 0 && dm == own) PetscCall(VecWAXPY(Ydot, -1, stage->point, Y));
+  PetscCall(VecAXPBYPCZ(Ydot, -stage->shift, stage->shift, dm == own ? stage->boost : 0, Z, Y));
   ts->dm = dm;
-  error =
-      A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift, A, B, split) : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);
+  error  = A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift + stage->boost, A, B, split)
+             : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);
   ts->dm = own;
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, slopeName, &Ydot));
@@ -82,18 +83,19 @@ static PetscErrorCode SubdomainHook(PETSC_UNUSED DM dm, DM subdomain, PETSC_UNUS
 /* Moves the hooks to this DM, or with NULL removes them. */
 PetscErrorCode GLMHookDM(TS ts, DM dm)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS_IMEXGLM *glm   = GLMOf(ts);
+  GLMStage   *stage = &glm->run.problem.stage;
 
   PetscFunctionBegin;
   if (dm == glm->hooked) PetscFunctionReturn(PETSC_SUCCESS);
   if (glm->hooked) {
-    PetscCall(DMCoarsenHookRemove(glm->hooked, CoarsenHook, RestrictHook, &glm->stage));
-    PetscCall(DMSubDomainHookRemove(glm->hooked, SubdomainHook, SubdomainRestrictHook, &glm->stage));
+    PetscCall(DMCoarsenHookRemove(glm->hooked, CoarsenHook, RestrictHook, stage));
+    PetscCall(DMSubDomainHookRemove(glm->hooked, SubdomainHook, SubdomainRestrictHook, stage));
     PetscCall(DMDestroy(&glm->hooked));
   }
   if (dm) {
-    PetscCall(DMCoarsenHookAdd(dm, CoarsenHook, RestrictHook, &glm->stage));
-    PetscCall(DMSubDomainHookAdd(dm, SubdomainHook, SubdomainRestrictHook, &glm->stage));
+    PetscCall(DMCoarsenHookAdd(dm, CoarsenHook, RestrictHook, stage));
+    PetscCall(DMSubDomainHookAdd(dm, SubdomainHook, SubdomainRestrictHook, stage));
     PetscCall(PetscObjectReference((PetscObject)dm));
   }
   glm->hooked = dm;

@@ -4,17 +4,20 @@
 #include <petscimexglm.h>
 #include <petsc/private/tsimpl.h>
 #include <petscdm.h>
-#include "checkpoint/checkpoint.h"
+#include "run.h"
 #include "sensitivity/sensitivity.h"
 #include "step/step.h"
 
 #pragma GCC visibility push(hidden)
 
-/* The implicit equation being solved: F(time, Y, shift (Y - Z)) = b. Z is NULL outside a solve. */
-typedef struct {
-  PetscReal time, shift;
-  Vec       Z, Ydot;
-} GLMStage;
+/* What is so on any rank, as found when a step begins. */
+enum {
+  GLM_FLAGGED, /* a flag says that the problem has changed */
+  GLM_WATCHED, /* the program may change it before the next step */
+  GLM_GUARDED, /* a hook judges the stages */
+  GLM_STAGED,  /* a hook is shown them */
+  GLM_FLAGS
+};
 
 /* The TS as the history last saw it. */
 typedef struct {
@@ -24,7 +27,6 @@ typedef struct {
   GLMRHSFunction rhsfunction;
   void          *icontext, *rhscontext;
   PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
-  PetscBool      unprobed;     /* the history came from a file without the structure */
   PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
   PetscReal      interpolationTime;
 } GLMRecord;
@@ -32,18 +34,22 @@ typedef struct {
 typedef struct {
   char      file[PETSC_MAX_PATH_LEN], restart[PETSC_MAX_PATH_LEN];
   PetscInt  interval, lastStep;
+  PetscBool monitored; /* the next step comes from TSSolve(), which has just called our monitor */
+  PetscBool adopted;   /* a run was read, and the SNES does not have its matrix yet */
   PetscBool restarted; /* the restart file was read at set-up, but the solve has not begun */
   PetscReal restartStep;
 } GLMCheckpoints;
 
 /* The step that is being tried. */
 typedef struct {
-  PetscBool open;    /* it is under way, or an error ended it */
-  PetscBool pending; /* it awaits the adaptor */
-  PetscBool asked;   /* the adaptor asked for its error */
-  PetscBool excused; /* it is told that there is none to speak of */
-  GLMPlan   plan;
-  GLMReport report;
+  PetscBool   open;    /* it is under way, or an error ended it */
+  PetscBool   pending; /* it awaits the adaptor */
+  PetscBool   asked;   /* the adaptor asked for its error */
+  PetscBool   excused; /* it is told that there is none to speak of */
+  PetscBool   outside; /* its last solve met the edge of the function's domain */
+  PetscMPIInt flags[GLM_FLAGS];
+  GLMPlan     plan;
+  GLMReport   report;
 } GLMAttempt;
 
 #define GLM_JACOBIAN_WORK 5
@@ -65,17 +71,17 @@ typedef struct {
 } GLMUndo;
 
 typedef struct {
-  PetscBool          methodChosen, fullyImplicit, policy, bounded;
+  PetscBool          methodChosen, fullyImplicit, policy;
   TSIMEXGLMStartType startType;
   PetscReal          startRatio;
   TSIMEXGLMRHSForm   form;
   PetscBool          formSettled;               /* chosen, or warned about */
+  PetscBool          formTested;                /* and found not to matter */
   PetscBool          snesChosen, failuresNamed; /* by us; -ts_max_snes_failures is in the options */
 
   GLMPool        pool;
   GLMRun         run; /* all that a checkpoint holds of it */
   GLMStepper     stepper;
-  GLMStage       stage;
   GLMAttempt     attempt;
   GLMRecord      record;
   GLMCheckpoints checkpoints;
@@ -98,72 +104,46 @@ static inline GLMTableau *GLMMethod(TS_IMEXGLM *glm)
   return &glm->run.control.members[0];
 }
 
-/* package.c */
+/* From here on, a file calls only those above it. */
+
+/* state.c */
 extern PetscLogEvent GLM_Start, GLM_Rescale, GLM_Stage, GLM_Checkpoint;
 
-/* imexglm.c */
-PetscErrorCode TSCreate_IMEXGLM(TS ts);
 PetscErrorCode GLMTry(TS ts, TS_IMEXGLM **glm);
 PetscErrorCode GLMRequire(TS ts, TS_IMEXGLM **glm);
 PetscErrorCode GLMFreeVectors(TS ts);
 PetscErrorCode GLMSetMethod(TS ts, const GLMTableau *tab, PetscBool automatic);
+PetscErrorCode GLMReleaseSNES(TS ts);
 PetscErrorCode GLMChooseSNES(TS ts);
-PetscErrorCode GLMInstallMonitor(TS ts);
 
 /* settings.c */
 void GLMSettingsSetDefaults(TS_IMEXGLM *glm);
-
-/* options.c, analysis.c */
-PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject);
-PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer);
-PetscErrorCode TSComputeLinearStability_IMEXGLM(TS ts, PetscReal xr, PetscReal xi, PetscReal *yr, PetscReal *yi);
 
 /* dmhooks.c */
 PetscErrorCode SNESTSFormFunction_IMEXGLM(SNES snes, Vec Y, Vec F, TS ts);
 PetscErrorCode SNESTSFormJacobian_IMEXGLM(SNES snes, Vec Y, Mat A, Mat B, TS ts);
 PetscErrorCode GLMHookDM(TS ts, DM dm);
 
-/* equations.c */
-PetscReal      GLMStageTime(TS ts, PetscReal theta);
-PetscErrorCode GLMEquationsSetUp(TS ts);
-PetscErrorCode GLMEquationsFail(TS ts, PetscBool *ok);
-
-/* structure.c, waves.c */
-PetscReal      GLMScatter(PetscInt index, PetscInt round);
-PetscErrorCode GLMAtRest(TS ts, PetscReal time, Vec u, Vec F);
-PetscErrorCode GLMFindWaves(TS ts);
-PetscErrorCode GLMResidual(TS ts, PetscReal time, Vec u, Vec udot, Vec F);
-PetscErrorCode GLMWeigh(TS ts, PetscReal time, Vec u, Vec v, Vec product);
-PetscErrorCode GLMSlopeAtRest(TS ts, PetscReal time, Vec u, Vec g, PetscBool *identity);
-PetscErrorCode GLMStructureProbe(TS ts);
-PetscErrorCode GLMStructureCheckRHS(TS ts, PetscReal time, Vec u, Vec G);
-
 /* changes.c */
 PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time);
 PetscBool      GLMRecordEndsNow(TS ts);
-PetscErrorCode GLMWitnessTake(TS ts);
-void           GLMWitnessDrop(TS ts);
-PetscErrorCode GLMHasChanged(TS ts, PetscBool *changed);
+PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *changed);
+PetscErrorCode GLMInstallMonitor(TS ts);
 
 /* adapt.c */
+PetscReal      GLMStageTime(TS ts, PetscReal theta);
 PetscReal      GLMFloor(TS ts);
 PetscErrorCode GLMAdaptBeginStep(TS ts);
-PetscErrorCode GLMAdaptSetScale(TS ts, PetscBool tolerances);
+void           GLMAdaptSetScale(TS ts, PetscBool tolerances);
+PetscBool      GLMAdaptHasIdentity(TS ts);
 PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections);
 PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, PetscBool *accept);
 
-/* advance.c */
-PetscErrorCode TSStep_IMEXGLM(TS ts);
+/* equations.c */
+PetscErrorCode GLMEquationsSetUp(TS ts);
+PetscErrorCode GLMEquationsFail(TS ts, PetscBool *ok);
 
-/* output.c */
-PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U);
-PetscErrorCode TSRollBack_IMEXGLM(TS ts);
-PetscErrorCode TSGetStages_IMEXGLM(TS ts, PetscInt *ns, Vec *Y[]);
-PetscErrorCode TSEvaluateStep_IMEXGLM(TS ts, PetscInt order, Vec U, PetscBool *done);
-PetscErrorCode TSEvaluateWLTE_IMEXGLM(TS ts, NormType type, PetscInt *order, PetscReal *wlte);
-PetscErrorCode GLMFillStages(TS ts);
-
-/* derivatives.c, linearise.c */
+/* linearise.c, derivatives.c */
 void             GLMDerivativesSetOperations(TS ts);
 PetscBool        GLMDerivativesAreUnbroken(TS ts);
 PetscErrorCode   GLMDerivativesBeginStep(TS ts, PetscBool afresh);
@@ -174,9 +154,26 @@ PetscErrorCode   GLMDerivativesReset(TS ts);
 GLMLinearisation GLMLinearisationOf(TS ts);
 PetscErrorCode   GLMJacobiansDestroy(GLMJacobians *jacobians);
 
+/* output.c */
+PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U);
+PetscErrorCode TSRollBack_IMEXGLM(TS ts);
+PetscErrorCode TSGetStages_IMEXGLM(TS ts, PetscInt *ns, Vec *Y[]);
+PetscErrorCode TSEvaluateStep_IMEXGLM(TS ts, PetscInt order, Vec U, PetscBool *done);
+PetscErrorCode TSEvaluateWLTE_IMEXGLM(TS ts, NormType type, PetscInt *order, PetscReal *wlte);
+PetscErrorCode GLMFillStages(TS ts);
+
+/* advance.c */
+PetscErrorCode TSStep_IMEXGLM(TS ts);
+
 /* resume.c */
 PetscErrorCode GLMCheckpointsSetUp(TS ts);
-PetscErrorCode GLMCheckpointsMonitor(TS ts, Vec u);
-PetscErrorCode GLMCheckpointsBeginStep(TS ts);
+PetscErrorCode GLMCheckpointsSetRestart(TS ts, const char file[]);
+
+/* options.c */
+PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject);
+PetscErrorCode TSView_IMEXGLM(TS ts, PetscViewer viewer);
+
+/* imexglm.c */
+PetscErrorCode TSCreate_IMEXGLM(TS ts);
 
 #pragma GCC visibility pop

@@ -17,38 +17,28 @@ enum { DIRECTION, FLOOR, FIRST, SECOND, THIRD };
 
 static PetscErrorCode SetUp(TS ts, GLMJacobians *jacobians)
 {
-  PetscRandom  random;
-  PetscScalar *direction;
-  PetscInt     n;
-
   PetscFunctionBegin;
   if (jacobians->work) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(ts->vec_sol, GLM_JACOBIAN_WORK, &jacobians->work));
-  PetscCall(PetscRandomCreate(PetscObjectComm((PetscObject)ts), &random));
-  PetscCall(PetscRandomSetType(random, PETSCRANDER48));
-  PetscCall(VecGetLocalSize(ts->vec_sol, &n));
-  PetscCall(VecGetArray(jacobians->work[DIRECTION], &direction));
-  PetscCall(PetscRandomGetValues(random, n, direction));
-  PetscCall(VecRestoreArray(jacobians->work[DIRECTION], &direction));
-  PetscCall(VecShift(jacobians->work[DIRECTION], 1));
-  PetscCall(PetscRandomDestroy(&random));
+  PetscCall(GLMEntriesDraw(NULL, 0, jacobians->work[DIRECTION]));
+  PetscCall(VecAbs(jacobians->work[DIRECTION]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Forms W at the operation's point, for this shift. */
 static PetscErrorCode Form(TS ts, const GLMOp *op, PetscReal shift, PetscBool factorise)
 {
-  TS_IMEXGLM *glm  = GLMOf(ts);
-  Vec        *work = glm->jacobians.work;
+  GLMProblem *problem = &GLMOf(ts)->run.problem;
+  Vec         Z       = GLMOf(ts)->jacobians.work[THIRD];
 
   PetscFunctionBegin;
-  PetscCall(GLMPoolGet(&glm->pool, &glm->stage.Ydot));
-  PetscCall(VecWAXPY(work[THIRD], -1 / shift, op->slope, op->point));
-  glm->stage                 = (GLMStage){op->time, shift, work[THIRD], glm->stage.Ydot};
-  glm->run.solver.goal.shift = shift;
-  PetscCall(GLMSolverFormAt(&glm->run.solver, NULL, op->point, factorise));
-  GLMPoolPutPair(&glm->pool, &glm->run.origin.Z); /* a checkpoint cannot form this matrix again */
-  glm->stage.Z = NULL;
+  PetscCall(VecWAXPY(Z, -1 / shift, op->slope, op->point));
+  problem->solver.goal = (GLMSolverGoal){0};
+  PetscCall(GLMProblemPose(problem, op->time, shift, Z));
+  PetscCall(GLMSolverPose(&problem->solver, NULL, op->point));
+  PetscCall(factorise ? GLMSolverFormAt(&problem->solver, op->point) : GLMSolverAssemble(&problem->solver, op->point, PETSC_FALSE));
+  GLMPoolPutPair(problem->pool, &problem->origin.Z); /* a checkpoint cannot form this matrix again */
+  problem->stage.Z = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,26 +53,9 @@ static PetscErrorCode Probe(TS ts, const GLMOp *op, PetscReal shift, PetscBool m
   size = (move ? NUDGE : 1) * (size > 0 ? size : 1);
   PetscCall(VecWAXPY(work[SECOND], move ? size : 0, work[DIRECTION], op->point));
   PetscCall(VecWAXPY(work[THIRD], shift * size, work[DIRECTION], op->slope));
-  PetscCall(GLMResidual(ts, op->time, work[SECOND], work[THIRD], work[FIRST]));
-  PetscCall(GLMResidual(ts, op->time, op->point, op->slope, work[SECOND]));
+  PetscCall(GLMProblemResidual(&GLMOf(ts)->run.problem, op->time, work[SECOND], work[THIRD], work[FIRST]));
+  PetscCall(GLMProblemResidual(&GLMOf(ts)->run.problem, op->time, op->point, op->slope, work[SECOND]));
   PetscCall(VecAXPBY(work[FIRST], -1 / size, 1 / size, work[SECOND]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Is work[FIRST], in every row, work[SECOND] to roundoff? */
-static PetscErrorCode Agree(Vec work[], PetscBool *agree)
-{
-  PetscReal total, excess;
-
-  PetscFunctionBegin;
-  PetscCall(VecAXPY(work[FIRST], -1, work[SECOND]));
-  PetscCall(VecNorm(work[FIRST], NORM_1, &total));
-  *agree = PETSC_FALSE;
-  if (PetscIsInfOrNanReal(total)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAbs(work[FIRST]));
-  PetscCall(VecAXPY(work[FIRST], -UNCHANGED, work[FLOOR]));
-  PetscCall(VecMax(work[FIRST], NULL, &excess));
-  *agree = (PetscBool)(excess <= 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +63,9 @@ static PetscErrorCode Agree(Vec work[], PetscBool *agree)
 static PetscErrorCode StillHolds(TS ts, const GLMOp *op, PetscReal shift, PetscBool *holds)
 {
   TS_IMEXGLM *glm    = GLMOf(ts);
-  GLMSolver  *solver = &glm->run.solver;
+  GLMSolver  *solver = &glm->run.problem.solver;
+  Vec        *work   = glm->jacobians.work;
+  PetscInt    row;
   Mat         W;
 
   PetscFunctionBegin;
@@ -101,8 +76,10 @@ static PetscErrorCode StillHolds(TS ts, const GLMOp *op, PetscReal shift, PetscB
   PetscCall(GLMSolverHasMatrix(solver, holds));
   if (!*holds) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESGetJacobian(ts->snes, &W, NULL, NULL, NULL));
-  PetscCall(MatMult(W, glm->jacobians.work[DIRECTION], glm->jacobians.work[SECOND]));
-  PetscCall(Agree(glm->jacobians.work, holds));
+  PetscCall(MatMult(W, work[DIRECTION], work[SECOND]));
+  PetscCall(VecAXPY(work[FIRST], -1, work[SECOND]));
+  PetscCall(GLMEntriesExceed((GLMExcess){work[FIRST], UNCHANGED, work[FLOOR], 0, NULL}, NULL, &row));
+  *holds = (PetscBool)(row < 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +88,7 @@ static PetscErrorCode LineariseImplicit(TS ts, const GLMOp *op)
 {
   TS_IMEXGLM     *glm       = GLMOf(ts);
   GLMJacobians   *jacobians = &glm->jacobians;
-  GLMSolver      *solver    = &glm->run.solver;
+  GLMSolver      *solver    = &glm->run.problem.solver;
   const PetscReal shift     = op->kind == GLM_OP_SOLVE ? op->factor : (solver->age.shift > 0 ? solver->age.shift : 1 / glm->run.history.h);
   PetscBool       holds, shell;
   PetscReal       defect;
@@ -133,8 +110,7 @@ static PetscErrorCode LineariseImplicit(TS ts, const GLMOp *op)
     if (!shell) PetscCall(MatDuplicate(W, MAT_COPY_VALUES, &jacobians->twice));
   }
   PetscCall(Form(ts, op, shift, PETSC_TRUE));
-  PetscCall(GLMSolverFindFloor(solver, jacobians->work[DIRECTION]));
-  PetscCall(VecCopy(solver->floor, jacobians->work[FLOOR]));
+  PetscCall(GLMSolverFindFloor(solver, jacobians->work[DIRECTION], jacobians->work[FLOOR]));
   jacobians->formation = solver->formations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -261,6 +237,18 @@ static PetscErrorCode ForwardIntegrand(TS ts, const GLMOp *op, PetscInt j, Vec t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Derivatives have no Newton iteration to make up for the KSP's tolerance. */
+static PetscErrorCode Solve(TS ts, PetscBool transpose, Vec R, Vec D)
+{
+  PetscReal left;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverRefine(&GLMOf(ts)->run.problem.solver, transpose, R, D, &left));
+  PetscCheck(left >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+             "A linear solve for the sensitivities failed; -ksp_converged_reason tells why, and a stronger -pc_type may help");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For a solve, W dY = shift (M dZ + dr) - F_p. */
 static PetscErrorCode Forward(void *context, const GLMOp *op, PetscInt j, Vec first, Vec second, Vec result)
 {
@@ -276,7 +264,7 @@ static PetscErrorCode Forward(void *context, const GLMOp *op, PetscInt j, Vec fi
   if (second) PetscCall(VecAXPY(sum, op->factor, second));
   ParameterMatrices(ts, op, matrices, signs);
   for (PetscInt k = 0; k < 2; k++) PetscCall(AddColumn(matrices[k], j, signs[k], sum));
-  if (op->kind == GLM_OP_SOLVE) PetscCall(GLMSolverRefine(&glm->run.solver, PETSC_FALSE, sum, result));
+  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_FALSE, sum, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -296,7 +284,7 @@ static PetscErrorCode Backward(void *context, const GLMOp *op, PetscInt j, Vec r
     if (mu && ts->quadraturets->rhsjacobianp) PetscCall(AddColumn(ts->quadraturets->Jacprhs, j, op->factor, mu));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (op->kind == GLM_OP_SOLVE) PetscCall(GLMSolverRefine(&glm->run.solver, PETSC_TRUE, result, multiplier));
+  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_TRUE, result, multiplier));
   PetscCall(Multiply(ts, op, PETSC_TRUE, multiplier, first));
   ParameterMatrices(ts, op, matrices, signs);
   for (PetscInt k = 0; k < 2 && mu; k++) {

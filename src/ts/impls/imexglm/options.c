@@ -85,8 +85,8 @@ static PetscErrorCode MethodFromOptions(TS ts, GLMOptionItems PetscOptionsObject
 
   PetscFunctionBegin;
   PetscCall(TSIMEXGLMGetType(ts, &current));
-  PetscCall(PetscFunctionListAdd(&names, TSIMEXGLMAUTO, TSCreate_IMEXGLM));
-  for (PetscInt i = 0; GLMRegistryGet(i); i++) PetscCall(PetscFunctionListAdd(&names, GLMRegistryGet(i)->name, TSCreate_IMEXGLM));
+  PetscCall(PetscFunctionListAdd(&names, TSIMEXGLMAUTO, TSSetUp));
+  for (PetscInt i = 0; GLMRegistryGet(i); i++) PetscCall(PetscFunctionListAdd(&names, GLMRegistryGet(i)->name, TSSetUp));
   PetscCall(PetscOptionsFList("-ts_imexglm_type", "Method", "TSIMEXGLMSetType", names, current, name, sizeof(name), &named));
   PetscCall(PetscFunctionListDestroy(&names));
   PetscCall(DefinitionFromOptions(ts, PetscOptionsObject, &tab, &defined));
@@ -115,7 +115,7 @@ static PetscErrorCode CheckpointsFromOptions(TS ts, GLMOptionItems PetscOptionsO
   if (named || spaced) PetscCall(TSIMEXGLMSetCheckpoint(ts, file, interval));
   PetscCall(
       PetscOptionsString("-ts_imexglm_restart", "Checkpoint to resume from", "TSIMEXGLMReadCheckpoint", "", file, sizeof(file), &named));
-  if (named && !GLMOf(ts)->run.starts) PetscCall(PetscStrncpy(checkpoint->restart, file, sizeof(checkpoint->restart)));
+  if (named && !GLMOf(ts)->run.starts) PetscCall(GLMCheckpointsSetRestart(ts, file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

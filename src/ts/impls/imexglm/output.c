@@ -15,9 +15,7 @@ PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U)
     PetscCheck(GLMRecordEndsNow(ts) && (history->kind != GLM_STEP_NONE || history->scale > 0 || history->nvalues > 1),
                PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
                "There is no step to interpolate in: it failed, or was discarded by a reset, a rollback or a new time. Take a step first");
-    if (t == base) GLMSumAdd(&sum, 1, history->values[0].u);
-    else if (history->kind == GLM_STEP_NONE) GLMAddTaylor(history, t - base, &sum);
-    else GLMAddInterpolant(history, (t - base) / (record->time - base), 0, 1, &sum);
+    GLMAddSolution(history, t - base, record->time - base, &sum);
   }
   PetscCall(GLMTermsEvaluate(&sum.u, U));
   if (t == ts->max_time && t < ts->ptime && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE) {
@@ -114,8 +112,8 @@ PetscErrorCode TSEvaluateWLTE_IMEXGLM(TS ts, NormType type, PetscInt *order, Pet
   else if (attempt->pending && attempt->excused) *wlte = 1;
   else if (attempt->pending && attempt->report.error >= 0 && type == ts->adapt->wnormtype) *wlte = attempt->report.error;
   else {
-    PetscCall(GLMAdaptSetScale(ts, PETSC_TRUE));
-    glm->stepper.scale.maximum = (PetscBool)(type == NORM_INFINITY);
+    GLMAdaptSetScale(ts, PETSC_TRUE);
+    glm->stepper.scale.tolerance.maximum = (PetscBool)(type == NORM_INFINITY);
     PetscCall(GLMEstimate(&glm->stepper, wlte));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

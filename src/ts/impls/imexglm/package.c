@@ -1,8 +1,6 @@
 /* Registration with PETSc, of the types and of methods. */
 #include "imexglmimpl.h"
 
-PetscLogEvent GLM_Start, GLM_Rescale, GLM_Stage, GLM_Checkpoint;
-
 static PetscBool initialized;
 
 static PetscErrorCode TSIMEXGLMFinalizePackage(void)

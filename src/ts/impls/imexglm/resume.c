@@ -1,5 +1,6 @@
 /* When checkpoints are written and read, and moving a snapshot out of and into a TS. */
 #include "imexglmimpl.h"
+#include "checkpoint/checkpoint.h"
 
 /* Copies between the TS and the snapshot, in the direction given. */
 #define EXCHANGE(inTS, inSnapshot) (void)(restore ? ((inTS) = (inSnapshot)) : ((inSnapshot) = (inTS)))
@@ -26,7 +27,7 @@ static PetscErrorCode DescribeSplitting(TS ts, GLMSnapshot *snapshot)
   PetscFunctionBegin;
   PetscCall(GLMEquationsSetUp(ts));
   (void)snprintf(snapshot->splitting, sizeof(snapshot->splitting), "%s%s%s%s", has[GLM_EXPLICIT] ? "f" : "", has[GLM_IMPLICIT] ? "g" : "",
-                 glm->fullyImplicit ? ", fully implicit" : "", glm->stepper.weighted && has[GLM_EXPLICIT] ? ", residual form" : "");
+                 glm->fullyImplicit ? ", fully implicit" : "", glm->run.problem.weighted ? ", residual form" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,15 +56,19 @@ PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[])
 {
   TS_IMEXGLM *glm;
   GLMSnapshot snapshot = {0};
+  PetscMPIInt flags[GLM_FLAGS];
 
   PetscFunctionBegin;
   PetscCall(GLMRequire(ts, &glm));
   PetscCall(CheckName(ts, file));
   PetscCall(TSSetUp(ts));
   /* During a step, or after one that an error ended, only the last solution is written. */
-  PetscCall(GLMHasChanged(ts, &snapshot.stale));
+  PetscCall(GLMHasChanged(ts, flags, &snapshot.stale));
   PetscCall(DescribeSplitting(ts, &snapshot));
-  if (!snapshot.stale && !glm->run.witness.u) PetscCall(GLMWitnessTake(ts));
+  /* A witness also shows the order of the unknowns. Renewing a stale one would hide the change from this run. */
+  if (snapshot.stale && !glm->attempt.open) PetscCall(TSRestartStep(ts));
+  if (GLMRecordEndsNow(ts) && (snapshot.stale || !glm->run.problem.witness.at.u))
+    PetscCall(GLMWitnessTake(&glm->run.problem, ts->ptime, ts->vec_sol));
   snapshot.run      = &glm->run;
   snapshot.solution = ts->vec_sol;
   Exchange(ts, &snapshot, PETSC_FALSE);
@@ -78,13 +83,11 @@ PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[])
 static PetscErrorCode CompareFingerprint(TS ts, GLMSnapshot *snapshot, PetscBool *same)
 {
   GLMPool *pool  = snapshot->run->history.pool;
-  Vec      value = NULL, slope = NULL;
+  Vec      value = NULL;
 
   PetscFunctionBegin;
   *same = PETSC_TRUE;
-  PetscCall(TSPreStage(ts, snapshot->time));
   PetscCall(GLMPoolGet(pool, &value));
-  PetscCall(GLMPoolCopy(pool, snapshot->solution, &slope));
   for (PetscInt part = 0; part < GLM_PARTS; part++) {
     const PetscReal *stored = &snapshot->fingerprint[2 * part];
     PetscScalar      sum;
@@ -92,7 +95,7 @@ static PetscErrorCode CompareFingerprint(TS ts, GLMSnapshot *snapshot, PetscBool
 
     if (!GLMOf(ts)->stepper.equations.has[part]) continue;
     if (part == GLM_EXPLICIT) PetscCall(TSComputeRHSFunction(ts, snapshot->time, snapshot->solution, value));
-    else PetscCall(GLMResidual(ts, snapshot->time, snapshot->solution, slope, value));
+    else PetscCall(GLMProblemResidual(&snapshot->run->problem, snapshot->time, snapshot->solution, snapshot->solution, value));
     PetscCall(VecNorm(value, NORM_1, &norm));
     PetscCall(VecSum(value, &sum));
     if (!(PetscAbsReal(norm - stored[0]) + PetscAbsReal(PetscRealPart(sum) + PetscImaginaryPart(sum) - stored[1]) <=
@@ -100,7 +103,30 @@ static PetscErrorCode CompareFingerprint(TS ts, GLMSnapshot *snapshot, PetscBool
       *same = PETSC_FALSE;
   }
   GLMPoolPut(pool, &value);
-  GLMPoolPut(pool, &slope);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where the file does not settle the order of its unknowns, the equations must recognise them. An old file may lack the means. */
+static PetscErrorCode CheckOrder(TS ts, const char file[], GLMSnapshot *snapshot)
+{
+  GLMProblem     *problem   = &snapshot->run->problem;
+  MPI_Comm        comm      = PetscObjectComm((PetscObject)ts);
+  const PetscBool summed    = (PetscBool)(snapshot->version == 1 && !snapshot->stale),
+                  witnessed = (PetscBool)(!snapshot->placed && problem->witness.at.u);
+  PetscBool same = PETSC_TRUE, foreign = (PetscBool)(snapshot->version >= 3), changed;
+
+  PetscFunctionBegin;
+  if (summed || witnessed) PetscCall(TSPreStage(ts, snapshot->time));
+  if (summed) PetscCall(CompareFingerprint(ts, snapshot, &same));
+  if (witnessed) PetscCall(GLMWitnessCompare(problem, &changed, &foreign));
+  PetscCheck(snapshot->placed || (same && !foreign), comm, PETSC_ERR_FILE_UNEXPECTED,
+             "The version %" PetscInt_FMT " checkpoint %s does not record the order of its unknowns, and the equations do not recognise "
+             "them on %d ranks. Resume with the ranks and the parameters that wrote it",
+             snapshot->version, file, snapshot->layout.ranks);
+  if (!snapshot->placed && snapshot->version < 3 && snapshot->layout.ranks > 1 && !snapshot->layout.da)
+    PetscCall(PetscFPrintf(comm, PETSC_STDERR,
+                           "TSIMEXGLM warning: %s is too old to record its partition. Make sure that this run has the same.\n", file));
+  snapshot->stale = (PetscBool)(snapshot->stale || !same);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,23 +135,16 @@ static PetscErrorCode ReadSnapshot(TS ts, const char file[], GLMSnapshot *snapsh
   TS_IMEXGLM       *glm  = GLMOf(ts);
   const GLMControl *read = &snapshot->run->control;
   MPI_Comm          comm = PetscObjectComm((PetscObject)ts);
-  PetscMPIInt       ranks;
-  PetscBool         same = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(DescribeSplitting(ts, snapshot));
+  snapshot->run->problem = (GLMProblem){.ts = ts, .pool = snapshot->run->history.pool, .split = glm->run.problem.split};
   PetscCall(GLMSnapshotRead(file, ts->dm, ts->vec_sol, snapshot));
   PetscCheck(!glm->methodChosen || (GLMTableauEqual(GLMMethod(glm), read->members) && (glm->run.control.automatic || !read->automatic)),
              comm, PETSC_ERR_ARG_INCOMP,
              "The checkpoint %s was written by the method %s, but this run asks for %s. Choose no method, and the file's is used", file,
              read->automatic ? TSIMEXGLMAUTO : read->members[0].name, glm->run.control.automatic ? TSIMEXGLMAUTO : GLMMethod(glm)->name);
-  if (snapshot->version == 1 && !snapshot->stale) PetscCall(CompareFingerprint(ts, snapshot, &same));
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCheck(snapshot->placed || same, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "The version 1 checkpoint %s does not record the order of its unknowns, and the equations do not recognise them on %d ranks. "
-             "Resume with the ranks and the parameters that wrote it",
-             file, ranks);
-  snapshot->stale = (PetscBool)(snapshot->stale || !same);
+  PetscCall(CheckOrder(ts, file, snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,12 +165,29 @@ static PetscErrorCode CatchUp(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solver's vectors were read into the pool, but are its own. */
+static PetscErrorCode AdoptSolver(GLMPool *pool, GLMSolver *solver)
+{
+  Vec *const vectors[] = {&solver->point, &solver->scale, &solver->gauge, &solver->floor};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) {
+    Vec read = *vectors[i];
+
+    if (read) PetscCall(VecDuplicate(read, vectors[i]));
+    if (read) PetscCall(VecCopy(read, *vectors[i]));
+    GLMPoolPut(pool, &read);
+  }
+  PetscCall(GLMSolverReadOptions(solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Takes over a snapshot's run, and the pool that holds its vectors. */
 static PetscErrorCode Adopt(TS ts, GLMSnapshot *snapshot, const GLMPool *pool)
 {
-  TS_IMEXGLM *glm   = GLMOf(ts);
-  GLMRun     *run   = &glm->run;
-  Vec         point = snapshot->run->solver.point;
+  TS_IMEXGLM *glm     = GLMOf(ts);
+  GLMRun     *run     = &glm->run;
+  GLMProblem *problem = &run->problem;
 
   PetscFunctionBegin;
   PetscCall(GLMDerivativesReset(ts));
@@ -159,27 +195,27 @@ static PetscErrorCode Adopt(TS ts, GLMSnapshot *snapshot, const GLMPool *pool)
   PetscCall(GLMFreeVectors(ts));
   glm->pool         = *pool;
   *run              = *snapshot->run;
-  run->history.pool = &glm->pool;
-  run->history.tab  = &run->control.members[run->control.now.pace.member];
-  run->solver       = (GLMSolver){.snes = ts->snes, .age = run->solver.age};
-  run->origin.lost  = PETSC_TRUE;
+  run->history.pool = problem->pool = &glm->pool;
+  run->history.tab                  = &run->control.members[run->control.now.pace.member];
   glm->attempt.plan = (GLMPlan){.member = run->control.now.pace.member, .restart = (PetscBool)(run->history.kind == GLM_STEP_START)};
-  PetscCall(GLMSolverReadOptions(&run->solver));
-  if (point) PetscCall(GLMSolverWork(point, &run->solver.point));
-  if (point) PetscCall(VecCopy(point, run->solver.point));
+  PetscCall(GLMEquationsSetUp(ts));
+  PetscCall(AdoptSolver(&glm->pool, &problem->solver));
+  problem->last = (GLMPoint){snapshot->time, 1 / snapshot->step, NULL, NULL};
+  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.slope, &problem->last.slope));
+  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.u, &problem->last.u));
+  if (snapshot->stale) GLMStructureDoubt(problem, PETSC_FALSE);
   PetscCall(VecCopy(snapshot->solution, ts->vec_sol));
   if (!GLMHistorySolution(&run->history)) {
     run->history.nvalues     = 1;
     run->history.values[0].u = snapshot->solution;
   } else GLMPoolPut(&glm->pool, &snapshot->solution);
-  GLMPoolPut(&glm->pool, &point);
   Exchange(ts, snapshot, PETSC_TRUE);
   ts->steprestart  = snapshot->stale;
   ts->steprollback = PETSC_FALSE;
   PetscCall(CatchUp(ts));
   PetscCall(GLMRecordUpdate(ts, ts->ptime));
-  if (snapshot->version == 1 && !snapshot->stale) PetscCall(GLMWitnessTake(ts));
-  glm->record.unprobed      = (PetscBool)(snapshot->version == 1);
+  if (snapshot->version == 1 && !snapshot->stale) PetscCall(GLMWitnessTake(problem, ts->ptime, ts->vec_sol));
+  glm->checkpoints.adopted  = PETSC_TRUE;
   glm->checkpoints.lastStep = ts->steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -199,34 +235,6 @@ static PetscErrorCode Read(TS ts, const char file[])
   else error = Adopt(ts, &snapshot, &pool);
   PetscCall(PetscFree(snapshot.run));
   PetscCall(error);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@C
-  TSIMEXGLMReadCheckpoint - Sets the solution, time, step, method and history from a checkpoint
-
-  Collective
-
-  Options Database Key:
-. -ts_imexglm_restart file - does the same when the solve begins
-
-  Level: intermediate
-
-  Note:
-  Call it when the problem is complete and has its `TSSetSolution()`; the next `TSSolve()` continues the run.
-
-.seealso: `TSIMEXGLMWriteCheckpoint()`
-@*/
-PetscErrorCode TSIMEXGLMReadCheckpoint(TS ts, const char file[])
-{
-  TS_IMEXGLM *glm;
-
-  PetscFunctionBegin;
-  PetscCall(GLMRequire(ts, &glm));
-  PetscCall(CheckName(ts, file));
-  PetscCall(TSSetUp(ts));
-  PetscCall(Read(ts, file));
-  glm->checkpoints.restart[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -273,13 +281,20 @@ static PetscErrorCode WriteIfDue(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The monitors that follow have been given the time already; if the program has set it back, the restart waits for the step. */
-PetscErrorCode GLMCheckpointsMonitor(TS ts, PETSC_UNUSED Vec u)
+/*
+  A solve resumes here: after a step's events and post-step hook, and before the next pre-step hook. The monitors that follow have
+  been given the time already; if the program has set it back, the restart waits for the step.
+*/
+static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u, PETSC_UNUSED void *context)
 {
+  TS_IMEXGLM    *glm;
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  if (GLMOf(ts)->checkpoints.restart[0]) {
+  PetscCall(GLMTry(ts, &glm));
+  if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  glm->checkpoints.monitored = (PetscBool)!ts->reason;
+  if (glm->checkpoints.restart[0]) {
     if (!ClockIsResumed(ts) && !ts->reason) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(VecLockReadPop(u)); /* which TSMonitor() has locked */
     error = FinishRestart(ts);
@@ -290,16 +305,47 @@ PetscErrorCode GLMCheckpointsMonitor(TS ts, PETSC_UNUSED Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Also for a program that calls TSStep() itself, or cancelled the monitors. */
-PetscErrorCode GLMCheckpointsBeginStep(TS ts)
+/* PETSc keeps one copy of it. For a restart it goes first, so that the user's monitors see the resumed solution. */
+static PetscErrorCode InstallMonitor(TS ts)
 {
+  const GLMCheckpoints *checkpoints = &GLMOf(ts)->checkpoints;
+
   PetscFunctionBegin;
-  if (GLMOf(ts)->checkpoints.restart[0]) {
-    PetscCall(FinishRestart(ts));
-    if (GLMOf(ts)->record.monitored) PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
-    if (GLMOf(ts)->record.monitored) PetscCall(TSPreStep(ts));
+  if ((checkpoints->file[0] || checkpoints->restart[0]) && ts->numbermonitors < MAXTSMONITORS)
+    PetscCall(TSMonitorSet(ts, Monitor, NULL, NULL));
+  for (PetscInt i = ts->numbermonitors - 1; i > 0 && checkpoints->restart[0]; i--) {
+    if (ts->monitor[i] != Monitor) continue;
+    ts->monitor[i]            = ts->monitor[i - 1];
+    ts->monitordestroy[i]     = ts->monitordestroy[i - 1];
+    ts->monitorcontext[i]     = ts->monitorcontext[i - 1];
+    ts->monitor[i - 1]        = Monitor;
+    ts->monitordestroy[i - 1] = NULL;
+    ts->monitorcontext[i - 1] = NULL;
   }
-  if (!GLMOf(ts)->record.monitored) PetscCall(WriteIfDue(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step of a TS that has to do with checkpoints. It serves a program that calls TSStep() itself, or cancelled the monitors. */
+static PetscErrorCode Step(TS ts)
+{
+  GLMCheckpoints *checkpoints = &GLMOf(ts)->checkpoints;
+
+  PetscFunctionBegin;
+  if (ts->adjoint_max_steps && GLMOf(ts)->tape) PetscFunctionReturn(TSStep_IMEXGLM(ts));
+  if (checkpoints->restart[0]) {
+    PetscCall(FinishRestart(ts));
+    if (checkpoints->monitored) PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
+    if (checkpoints->monitored) PetscCall(TSPreStep(ts));
+  }
+  if (!checkpoints->monitored) PetscCall(WriteIfDue(ts));
+  checkpoints->monitored = PETSC_FALSE;
+  PetscCall(InstallMonitor(ts));
+  if (checkpoints->adopted) {
+    checkpoints->adopted = PETSC_FALSE;
+    PetscCall(GLMProblemRestore(&GLMOf(ts)->run.problem));
+    PetscCall(TSPreStage(ts, ts->ptime));
+  }
+  PetscCall(TSStep_IMEXGLM(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -308,10 +354,50 @@ PetscErrorCode GLMCheckpointsSetUp(TS ts)
   GLMCheckpoints *checkpoints = &GLMOf(ts)->checkpoints;
 
   PetscFunctionBegin;
+  PetscCall(InstallMonitor(ts));
   if (!checkpoints->restart[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Read(ts, checkpoints->restart));
   checkpoints->restarted   = PETSC_TRUE;
   checkpoints->restartStep = ts->time_step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The file is read when the solve begins. */
+PetscErrorCode GLMCheckpointsSetRestart(TS ts, const char file[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(GLMOf(ts)->checkpoints.restart, file, sizeof(GLMOf(ts)->checkpoints.restart)));
+  ts->ops->step = Step;
+  if (ts->setupcalled) PetscCall(InstallMonitor(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXGLMReadCheckpoint - Sets the solution, time, step, method and history from a checkpoint
+
+  Collective
+
+  Options Database Key:
+. -ts_imexglm_restart file - does the same when the solve begins
+
+  Level: intermediate
+
+  Note:
+  Call it when the problem is complete and has its `TSSetSolution()`; the next `TSSolve()` continues the run.
+
+.seealso: `TSIMEXGLMWriteCheckpoint()`
+@*/
+PetscErrorCode TSIMEXGLMReadCheckpoint(TS ts, const char file[])
+{
+  TS_IMEXGLM *glm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMRequire(ts, &glm));
+  PetscCall(CheckName(ts, file));
+  PetscCall(TSSetUp(ts));
+  PetscCall(Read(ts, file));
+  glm->checkpoints.restart[0] = 0;
+  ts->ops->step               = Step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -349,8 +435,9 @@ PetscErrorCode TSIMEXGLMSetCheckpoint(TS ts, const char file[], PetscInt interva
     PetscCall(GLMFileResolve(PetscObjectComm((PetscObject)ts), file, target, temporary));
     PetscCall(GLMFileReserve(PetscObjectComm((PetscObject)ts), temporary, 1)); /* a bad folder should not wait for the first checkpoint */
     glm->checkpoints.interval = interval;
-    if (ts->setupcalled) PetscCall(GLMInstallMonitor(ts));
+    ts->ops->step             = Step;
   }
   PetscCall(PetscStrncpy(glm->checkpoints.file, file ? file : "", sizeof(glm->checkpoints.file)));
+  if (ts->setupcalled) PetscCall(InstallMonitor(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,23 +23,6 @@ PetscErrorCode GLMArchiveCheckSupport(PETSC_UNUSED MPI_Comm comm)
 #endif
 }
 
-/* One round of a multiplicative hash. It guards against damage, not against forgery. */
-static uint64_t Mix(uint64_t hash, uint64_t word)
-{
-  hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
-  return hash ^ hash >> 29;
-}
-
-static uint64_t Bits(PetscReal value)
-{
-  const union {
-    double   number;
-    uint64_t bits;
-  } view = {(double)value};
-
-  return view.bits;
-}
-
 static PetscErrorCode Attribute(GLMArchive *archive, const char name[], PETSC_UNUSED PetscDataType type, PETSC_UNUSED void *value)
 {
   PetscBool found = PETSC_FALSE;
@@ -64,7 +47,7 @@ PetscErrorCode GLMArchiveString(GLMArchive *archive, const char name[], char val
   PetscCall(Attribute(archive, name, PETSC_STRING, archive->mode == GLM_ARCHIVE_WRITE ? (void *)value : (void *)&stored));
   if (stored) PetscCall(PetscStrncpy(value, stored, size));
   PetscCall(PetscFree(stored));
-  for (const char *letter = value; *letter; letter++) archive->checksum = Mix(archive->checksum, (unsigned char)*letter);
+  for (const char *letter = value; *letter; letter++) archive->checksum = GLMMix(archive->checksum, (unsigned char)*letter);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,7 +55,7 @@ PetscErrorCode GLMArchiveReal(GLMArchive *archive, const char name[], PetscReal 
 {
   PetscFunctionBegin;
   PetscCall(Attribute(archive, name, PETSC_REAL, value));
-  archive->checksum = Mix(archive->checksum, Bits(*value));
+  archive->checksum = GLMMix(archive->checksum, GLMBits(*value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,7 +63,7 @@ PetscErrorCode GLMArchiveInt(GLMArchive *archive, const char name[], PetscInt *v
 {
   PetscFunctionBegin;
   PetscCall(Attribute(archive, name, PETSC_INT, value));
-  archive->checksum = Mix(archive->checksum, (uint64_t)(int64_t)*value);
+  archive->checksum = GLMMix(archive->checksum, (uint64_t)(int64_t)*value);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,45 +78,11 @@ PetscErrorCode GLMArchiveBool(GLMArchive *archive, const char name[], PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* VecCopy() between vectors that may differ in type. */
-static PetscErrorCode CopyEntries(Vec from, Vec to)
-{
-  const PetscScalar *source;
-  PetscScalar       *target;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(from, &n));
-  PetscCall(VecGetArrayRead(from, &source));
-  PetscCall(VecGetArray(to, &target));
-  PetscCall(PetscArraycpy(target, source, n));
-  PetscCall(VecRestoreArray(to, &target));
-  PetscCall(VecRestoreArrayRead(from, &source));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A sum over the entries, so that it does not depend on the ranks. */
-static PetscErrorCode MixVector(GLMArchive *archive)
-{
-  const PetscScalar *entries;
-  PetscInt           first, end;
-  uint64_t           sum = 0;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(archive->plain, &first, &end));
-  PetscCall(VecGetArrayRead(archive->plain, &entries));
-  for (PetscInt i = first; i < end; i++)
-    sum += Mix(Mix((uint64_t)i, Bits(PetscRealPart(entries[i - first]))), Bits(PetscImaginaryPart(entries[i - first])));
-  PetscCall(VecRestoreArrayRead(archive->plain, &entries));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_UINT64_T, MPI_SUM, archive->comm));
-  archive->checksum = Mix(archive->checksum, sum);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A NULL vector has no dataset. */
 PetscErrorCode GLMArchiveVec(GLMArchive *archive, const char name[], Vec *vec)
 {
   PetscBool present = (PetscBool)(*vec != NULL);
+  uint64_t  hash;
 
   PetscFunctionBegin;
   if (archive->mode != GLM_ARCHIVE_WRITE) WITH_HDF5(archive->comm, PetscViewerHDF5HasDataset(archive->viewer, name, &present));
@@ -144,13 +93,14 @@ PetscErrorCode GLMArchiveVec(GLMArchive *archive, const char name[], Vec *vec)
       PetscCall(DMDAGlobalToNaturalBegin(archive->da, *vec, INSERT_VALUES, archive->natural));
       PetscCall(DMDAGlobalToNaturalEnd(archive->da, *vec, INSERT_VALUES, archive->natural));
     }
-    PetscCall(CopyEntries(archive->da ? archive->natural : *vec, archive->plain));
+    PetscCall(GLMEntriesCopy(archive->da ? archive->natural : *vec, archive->plain));
     PetscCall(VecView(archive->plain, archive->viewer));
   } else PetscCall(VecLoad(archive->plain, archive->viewer));
-  PetscCall(MixVector(archive));
+  PetscCall(GLMEntriesHash(archive->plain, &hash));
+  archive->checksum = GLMMix(archive->checksum, hash);
   if (archive->mode != GLM_ARCHIVE_READ) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(archive->pool, vec));
-  PetscCall(CopyEntries(archive->plain, archive->da ? archive->natural : *vec));
+  PetscCall(GLMEntriesCopy(archive->plain, archive->da ? archive->natural : *vec));
   if (archive->da) {
     PetscCall(DMDANaturalToGlobalBegin(archive->da, archive->natural, INSERT_VALUES, *vec));
     PetscCall(DMDANaturalToGlobalEnd(archive->da, archive->natural, INSERT_VALUES, *vec));

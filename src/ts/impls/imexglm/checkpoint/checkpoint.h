@@ -1,48 +1,24 @@
-/* The checkpoint file, and the plain description of a run that goes into it. docs/checkpoints.md has the format. Knows no TS. */
+/* The checkpoint file, and the plain description of a run that goes into it. docs/checkpoints.md has the format. */
 #pragma once
 
-#include "control/control.h"
-#include "history/history.h"
-#include "snes/impls/stage/stage.h"
+#include "run.h"
 
 #pragma GCC visibility push(hidden)
 
-/* What probing the IFunction has shown of the mass matrix and the constraints. */
-typedef struct {
-  Vec       mass;      /* the size of each row of M, or NULL for the identity */
-  PetscBool algebraic; /* some are zero */
-  PetscBool index2;    /* some of those rows depend on no algebraic unknown */
-  PetscBool floating;  /* some do not change when all algebraic unknowns rise together, so the matrix may be singular */
-  PetscReal frequency; /* typical of the waves in g, if its eigenvalues are mostly those; otherwise 0 */
-} GLMStructure;
+#define GLM_CHECKPOINT_VERSION 3
+#define GLM_FINGERPRINT        4
 
-/* The functions' values at one point, by which a change in their parameters is noticed. u is NULL if there is none. */
+/* layout.c: the order of the unknowns */
 typedef struct {
-  PetscReal time, h;
-  Vec       u, values[GLM_PARTS];
-} GLMWitness;
+  char        words[GLM_CHECKPOINT_VERSION][128]; /* that a file of each version must have */
+  char        partition[17];                      /* a hash of the local sizes */
+  PetscMPIInt ranks;
+  PetscBool   plain, known; /* nothing orders them; the latest words settle the order */
+  DM          da;           /* if they are a DMDA's */
+} GLMLayout;
 
-/* The stage at which the solver's matrix was formed. A checkpoint cannot hold a factorisation, so it is formed there again. */
-typedef struct {
-  PetscReal time;
-  GLMPair   Z;
-  PetscBool lost; /* the SNES does not have it yet */
-} GLMOrigin;
-
-/* Everything that the next step depends on, beyond the TS's own clock and counters. */
-typedef struct {
-  GLMControl   control;
-  GLMHistory   history;
-  GLMSolver    solver;
-  GLMOrigin    origin;
-  GLMStructure structure;
-  GLMWitness   witness;
-  PetscReal    baseTime;
-  PetscBool    prescribed; /* the adaptor did not look at the last error */
-  PetscInt     starts, changes, steps[GLM_MEMBERS], solves[GLM_MEMBERS];
-} GLMRun;
-
-#define GLM_FINGERPRINT 4
+PetscErrorCode GLMLayoutFind(DM dm, Vec vec, GLMLayout *layout);
+PetscBool      GLMLayoutIsCertain(const GLMLayout *layout, PetscInt version, const char partition[]);
 
 typedef struct {
   GLMRun   *run;
@@ -51,10 +27,11 @@ typedef struct {
   PetscReal time, previousTime, step, cachedStep;
   PetscInt  steps, rejections, failures, newtonIterations, krylovIterations, justDecreased;
 
-  /* What the file and the run must agree on. A version 1 file knew only the TS's DM, and had sums in place of a witness. */
-  char      splitting[64], layout[128], oldLayout[128];
+  /* What the file and the run must agree on. A version 1 file has sums in place of a witness. */
+  char      splitting[64];
+  GLMLayout layout;
   PetscInt  version;
-  PetscBool placed; /* the file was known to have this run's order of unknowns */
+  PetscBool placed; /* the file is known to have this run's order of unknowns */
   PetscReal fingerprint[GLM_FINGERPRINT];
 } GLMSnapshot;
 

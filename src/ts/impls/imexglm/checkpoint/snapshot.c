@@ -1,12 +1,10 @@
 /*
-  The checkpoint format. The checksum depends on the order of these calls. A change needs a new FORMAT_VERSION, an entry for
+  The checkpoint format. The checksum depends on the order of these calls. A change needs a new GLM_CHECKPOINT_VERSION, an entry for
   the old files in the lists here, and a fixture of its own in tests/data.
 */
 #include "checkpoint.h"
-#include <petscdmda.h>
 
-#define FORMAT         "TSIMEXGLM checkpoint"
-#define FORMAT_VERSION 2
+#define FORMAT "TSIMEXGLM checkpoint"
 
 typedef struct {
   char text[48];
@@ -20,9 +18,12 @@ typedef struct {
   void       *value;
 } Field;
 
-#define ALWAYS 1, FORMAT_VERSION
-#define FROM_2 2, FORMAT_VERSION
-#define ONLY_1 1, 1
+#define ALWAYS  1, GLM_CHECKPOINT_VERSION
+#define FROM_2  2, GLM_CHECKPOINT_VERSION
+#define FROM_3  3, GLM_CHECKPOINT_VERSION
+#define UP_TO_2 1, 2
+#define ONLY_1  1, 1
+#define ONLY_2  2, 2
 
 /* A negative index adds nothing. */
 static Name Indexed(const char stem[], PetscInt i)
@@ -55,68 +56,6 @@ static PetscErrorCode Fields(GLMArchive *archive, PetscInt version, PetscInt ind
     PetscCall(Fields(archive, snapshot->version, index, PETSC_STATIC_ARRAY_LENGTH(fields), fields));                                       \
   } while (0)
 
-/* From the layout, since PETSc 3.21's VecGetLocalToGlobalMapping() crashes on a parallel vector without ghosts. */
-static PetscErrorCode GetMapping(Vec vec, ISLocalToGlobalMapping *mapping)
-{
-  PetscLayout layout;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLayout(vec, &layout));
-  *mapping = layout->mapping;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What the order of the unknowns depends on: a DMDA's sizes; nothing for a plain vector; and for any other, its partition. */
-static PetscErrorCode DescribeLayout(DM dm, Vec vec, PetscBool old, char layout[], size_t size)
-{
-  MPI_Comm               comm = PetscObjectComm((PetscObject)vec);
-  PetscInt               n, M, N, P, fields, end;
-  PetscMPIInt            ranks, rank;
-  PetscBool              grid, shell, nest;
-  ISLocalToGlobalMapping mapping = NULL;
-  DMType                 type;
-  uint64_t               partition;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(vec, &n));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &shell));
-  PetscCall(PetscObjectTypeCompare((PetscObject)vec, VECNEST, &nest));
-  PetscCall(GetMapping(vec, &mapping));
-  PetscCall(DMGetType(dm, &type));
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(VecGetOwnershipRange(vec, NULL, &end));
-  partition = ((uint64_t)end + 1) * ((uint64_t)end + (uint64_t)rank * UINT64_C(0x9e3779b97f4a7c15));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &partition, 1, MPI_UINT64_T, MPI_SUM, comm));
-  if (grid) {
-    PetscCall(DMDAGetInfo(dm, NULL, &M, &N, &P, NULL, NULL, NULL, &fields, NULL, NULL, NULL, NULL, NULL));
-    (void)snprintf(layout, size, "size %lld, a DMDA of %lld x %lld x %lld x %lld", (long long)n, (long long)M, (long long)N, (long long)P,
-                   (long long)fields);
-  } else if (shell && (old || (!nest && !mapping))) (void)snprintf(layout, size, "size %lld", (long long)n);
-  else if (old) (void)snprintf(layout, size, "size %lld, a %s DM on %d ranks", (long long)n, type, ranks);
-  else
-    (void)snprintf(layout, size, "size %lld, %s on %d ranks, partition %llx", (long long)n, shell ? (nest ? "nested" : "mapped") : type,
-                   ranks, (unsigned long long)partition);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The vector's own DM orders it, and the TS's only if it has none. *da is that DM if it is a DMDA. */
-static PetscErrorCode FindLayout(DM dm, Vec vec, GLMSnapshot *snapshot, DM *da)
-{
-  PetscBool none = PETSC_TRUE, grid;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetDM(vec, da));
-  if (*da) PetscCall(PetscObjectTypeCompare((PetscObject)*da, DMSHELL, &none));
-  if (none) *da = dm;
-  PetscCall(DescribeLayout(*da, vec, PETSC_FALSE, snapshot->layout, sizeof(snapshot->layout)));
-  PetscCall(DescribeLayout(dm, vec, PETSC_TRUE, snapshot->oldLayout, sizeof(snapshot->oldLayout)));
-  PetscCall(PetscObjectTypeCompare((PetscObject)*da, DMDA, &grid));
-  if (!grid) *da = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A string that the file and this run must agree on. */
 static PetscErrorCode Agree(GLMArchive *archive, const char name[], const char ours[], const char remedy[])
 {
@@ -132,19 +71,22 @@ static PetscErrorCode Agree(GLMArchive *archive, const char name[], const char o
 
 static PetscErrorCode Header(GLMArchive *archive, GLMSnapshot *snapshot)
 {
-  char text[128];
+  const GLMLayout *layout = &snapshot->layout;
+  char             text[128];
 
   PetscFunctionBegin;
   PetscCall(Agree(archive, "format", FORMAT, "Give a file written by -ts_imexglm_checkpoint"));
   PetscCall(GLMArchiveInt(archive, "version", &snapshot->version));
-  PetscCheck(snapshot->version >= 1 && snapshot->version <= FORMAT_VERSION, archive->comm, PETSC_ERR_FILE_UNEXPECTED,
+  PetscCheck(snapshot->version >= 1 && snapshot->version <= GLM_CHECKPOINT_VERSION, archive->comm, PETSC_ERR_FILE_UNEXPECTED,
              "The checkpoint %s has format version %" PetscInt_FMT ", and this library reads up to version %d. Use a newer TSIMEXGLM",
-             archive->path, snapshot->version, FORMAT_VERSION);
+             archive->path, snapshot->version, GLM_CHECKPOINT_VERSION);
   (void)snprintf(text, sizeof(text), "%s, %d bits", PetscDefined(USE_COMPLEX) ? "complex" : "real", 8 * (int)sizeof(PetscReal));
   PetscCall(Agree(archive, "scalar", text, "Use a PETSc with the same scalar type"));
-  PetscCall(Agree(archive, "layout", snapshot->version == 1 ? snapshot->oldLayout : snapshot->layout,
-                  "Resume with the grid, and if they are named the ranks, that wrote it"));
-  snapshot->placed = (PetscBool)(snapshot->version > 1 || strchr(snapshot->oldLayout, ',') || !strchr(snapshot->layout, ','));
+  PetscCall(Agree(archive, "layout", layout->words[snapshot->version - 1],
+                  "Resume with the grid, and if they are named the ranks and their partition, that wrote it"));
+  PetscCall(PetscStrncpy(text, layout->partition, sizeof(text)));
+  if (snapshot->version >= 3) PetscCall(GLMArchiveString(archive, "partition", text, sizeof(text)));
+  snapshot->placed = GLMLayoutIsCertain(layout, snapshot->version, text);
   if (!snapshot->placed) archive->da = NULL;
   PetscCall(Agree(archive, "splitting", snapshot->splitting,
                   "Resume with the same functions, -ts_imexglm_fully_implicit and -ts_imexglm_rhs_form"));
@@ -209,12 +151,32 @@ static PetscErrorCode History(GLMArchive *archive, GLMSnapshot *snapshot)
     PetscCall(Pair(archive, "last_f", i, &history->slope[i][GLM_EXPLICIT]));
     PetscCall(Pair(archive, "last_g", i, &history->slope[i][GLM_IMPLICIT]));
   }
-  PetscCall(GLMArchiveVec(archive, "matrix_Y", &run->solver.point));
-  PetscCall(Pair(archive, "matrix_Z", -1, &run->origin.Z));
-  PetscCall(GLMArchiveVec(archive, "mass", &run->structure.mass));
-  PetscCall(GLMArchiveVec(archive, "witness_u", &run->witness.u));
-  PetscCall(GLMArchiveVec(archive, "witness_f", &run->witness.values[GLM_EXPLICIT]));
-  PetscCall(GLMArchiveVec(archive, "witness_g", &run->witness.values[GLM_IMPLICIT]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Up to version 2, "mass" held the sizes of M's rows, and now only tells that there is one. */
+static PetscErrorCode Matrix(GLMArchive *archive, GLMSnapshot *snapshot)
+{
+  GLMProblem *problem = &snapshot->run->problem;
+
+  PetscFunctionBegin;
+  PetscCall(GLMArchiveVec(archive, "matrix_Y", &problem->solver.point));
+  PetscCall(Pair(archive, "matrix_Z", -1, &problem->origin.Z));
+  if (snapshot->version < 3) PetscCall(GLMArchiveVec(archive, "mass", &problem->rows));
+  PetscCall(GLMArchiveVec(archive, "matrix_scale", &problem->solver.scale));
+  PetscCall(GLMArchiveVec(archive, "matrix_gauge", &problem->solver.gauge));
+  PetscCall(GLMArchiveVec(archive, "exempt", &problem->structure.mass.exempt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Witness(GLMArchive *archive, GLMProblem *problem)
+{
+  PetscFunctionBegin;
+  PetscCall(GLMArchiveVec(archive, "witness_u", &problem->witness.at.u));
+  PetscCall(GLMArchiveVec(archive, "witness_f", &problem->witness.values[GLM_EXPLICIT]));
+  PetscCall(GLMArchiveVec(archive, "witness_g", &problem->witness.values[GLM_IMPLICIT]));
+  PetscCall(GLMArchiveVec(archive, "witness_slope", &problem->witness.at.slope));
+  PetscCall(GLMArchiveVec(archive, "matrix_floor", &problem->solver.floor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,13 +208,15 @@ static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, Pe
 
 static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
 {
-  GLMRun       *run = snapshot->run;
-  GLMSolverAge *age = &run->solver.age;
+  GLMRun       *run       = snapshot->run;
+  GLMProblem   *problem   = &run->problem;
+  GLMStructure *structure = &problem->structure;
+  GLMSolverAge *age       = &problem->solver.age;
 
   PetscFunctionBegin;
   FIELDS(-1, {"time", ALWAYS, 'r', &snapshot->time}, {"previous_time", ALWAYS, 'r', &snapshot->previousTime},
          {"base_time", ALWAYS, 'r', &run->baseTime}, {"time_step", ALWAYS, 'r', &snapshot->step},
-         {"cached_step", ALWAYS, 'r', &snapshot->cachedStep}, {"matrix_time", ALWAYS, 'r', &run->origin.time},
+         {"cached_step", ALWAYS, 'r', &snapshot->cachedStep}, {"matrix_time", ALWAYS, 'r', &problem->origin.time},
          {"matrix_shift", ALWAYS, 'r', &age->shift}, {"matrix_norm", ONLY_1, 'r', NULL}, {"matrix_gain", ONLY_1, 'r', NULL},
          {"last_update", ONLY_1, 'r', NULL}, {"last_floor", ONLY_1, 'r', NULL}, {"step", ALWAYS, 'i', &snapshot->steps},
          {"rejections", ALWAYS, 'i', &snapshot->rejections}, {"solver_failures", ALWAYS, 'i', &snapshot->failures},
@@ -263,15 +227,17 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
          {"matrix_pause", ALWAYS, 'i', &age->pause}, {"matrix_next_pause", ALWAYS, 'i', &age->delay});
   for (PetscInt i = 0; i < GLM_FINGERPRINT; i++) FIELDS(i, {"fingerprint", ONLY_1, 'r', &snapshot->fingerprint[i]});
   for (PetscInt i = 0; i < 3; i++) FIELDS(i, {"dsp_error", ONLY_1, 'r', NULL}, {"dsp_ratio", ONLY_1, 'r', NULL});
-  FIELDS(-1, {"algebraic", ALWAYS, 'b', &run->structure.algebraic}, {"stale", ALWAYS, 'b', &snapshot->stale},
-         {"index_2", FROM_2, 'b', &run->structure.index2}, {"frequency", FROM_2, 'r', &run->structure.frequency},
-         {"floating", FROM_2, 'b', &run->structure.floating}, {"automatic", FROM_2, 'b', &run->control.automatic},
-         {"prescribed", FROM_2, 'b', &run->prescribed}, {"witness_time", FROM_2, 'r', &run->witness.time},
-         {"witness_h", FROM_2, 'r', &run->witness.h}, {"matrix_price", FROM_2, 'r', &age->price},
-         {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", FROM_2, 'r', &age->rate},
-         {"matrix_exposure", FROM_2, 'r', &age->exposure}, {"matrix_level", FROM_2, 'r', &age->level},
-         {"matrix_noise", FROM_2, 'r', &age->noise}, {"matrix_solves", FROM_2, 'i', &age->solves},
-         {"matrix_credit", FROM_2, 'i', &age->credit}, {"matrix_direct", FROM_2, 'b', &age->direct});
+  FIELDS(-1, {"algebraic", UP_TO_2, 'i', NULL}, {"stale", ALWAYS, 'b', &snapshot->stale}, {"index_2", ONLY_2, 'i', NULL},
+         {"frequency", FROM_2, 'r', &structure->frequency}, {"floating", ONLY_2, 'i', NULL},
+         {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
+         {"witness_time", FROM_2, 'r', &problem->witness.at.time}, {"witness_h", ONLY_2, 'r', &problem->last.shift},
+         {"matrix_price", FROM_2, 'r', &age->price}, {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", ONLY_2, 'r', NULL},
+         {"matrix_exposure", ONLY_2, 'r', NULL}, {"matrix_level", ONLY_2, 'r', NULL}, {"matrix_noise", FROM_2, 'r', &age->noise},
+         {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", ONLY_2, 'i', NULL}, {"matrix_direct", FROM_2, 'b', &age->direct});
+  FIELDS(-1, {"matrix_gauged", FROM_3, 'b', &age->gauged}, {"structure_mass", FROM_3, 'b', &structure->mass.present},
+         {"structure_known", FROM_3, 'b', &structure->known}, {"structure_due", FROM_3, 'b', &structure->due},
+         {"structure_shift", FROM_3, 'r', &structure->shift}, {"structure_solves", FROM_3, 'r', &structure->solves},
+         {"structure_next", FROM_3, 'r', &structure->next});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});
   PetscCall(State(archive, snapshot, 0, &run->control.now));
@@ -289,30 +255,31 @@ static PetscErrorCode Contents(GLMArchive *archive, void *context)
   PetscCall(Numbers(archive, snapshot));
   PetscCall(GLMArchiveVec(archive, "solution", &snapshot->solution));
   if (!snapshot->stale) PetscCall(History(archive, snapshot));
+  if (!snapshot->stale) PetscCall(Matrix(archive, snapshot));
+  PetscCall(Witness(archive, &snapshot->run->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GLMSnapshotWrite(const char path[], DM dm, GLMSnapshot *snapshot)
 {
   const GLMPool *pool = snapshot->run->history.pool;
-  DM             da;
 
   PetscFunctionBegin;
-  snapshot->version = FORMAT_VERSION;
-  PetscCall(FindLayout(dm, snapshot->solution, snapshot, &da));
-  PetscCall(GLMArchiveWrite(path, da, snapshot->solution, pool->nall - pool->nfree + 2, Contents, snapshot));
+  snapshot->version = GLM_CHECKPOINT_VERSION;
+  PetscCall(GLMLayoutFind(dm, snapshot->solution, &snapshot->layout));
+  PetscCall(GLMArchiveWrite(path, snapshot->layout.da, snapshot->solution, pool->nall - pool->nfree + 5, Contents, snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Version 1 kept no stage value but the solution, a matrix without its price, and g and external vectors for IMEX-BDF too. */
-static PetscErrorCode Migrate(GLMRun *run)
+static PetscErrorCode MigrateFrom1(GLMRun *run)
 {
   GLMHistory       *history = &run->history;
   const GLMTableau *tab     = history->tab;
   GLMSum            sum     = {0};
 
   PetscFunctionBegin;
-  run->solver.age = (GLMSolverAge){0};
+  run->problem.solver.age = (GLMSolverAge){0};
   for (PetscInt i = 0; history->kind == GLM_STEP_STAGES && i < tab->s; i++) {
     if (history->Y[i]) continue;
     GLMAddKnownPart(history, i, &sum);
@@ -322,17 +289,32 @@ static PetscErrorCode Migrate(GLMRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Version 2 guessed the structure, which is looked at again. Its witness had the slope u/h, and h was read into the last shift. */
+static PetscErrorCode MigrateFrom2(GLMProblem *problem, PetscBool probed)
+{
+  GLMPoint *at = &problem->witness.at;
+
+  PetscFunctionBegin;
+  problem->structure =
+      (GLMStructure){{(PetscBool)(problem->rows != NULL), NULL}, probed, PETSC_TRUE, .frequency = problem->structure.frequency};
+  problem->solver.age.noise = 0;
+  if (problem->rows) problem->solver.age.shift = 0;
+  GLMPoolPut(problem->pool, &problem->rows);
+  if (at->u) PetscCall(GLMPoolGet(problem->pool, &at->slope));
+  if (at->u) PetscCall(VecAXPBY(at->slope, 1 / problem->last.shift, 0, at->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode GLMSnapshotRead(const char path[], DM dm, Vec like, GLMSnapshot *snapshot)
 {
   GLMRun     *run     = snapshot->run;
   GLMControl *control = &run->control;
   GLMState    now, before;
   GLMTableau  tab;
-  DM          da;
 
   PetscFunctionBegin;
-  PetscCall(FindLayout(dm, like, snapshot, &da));
-  PetscCall(GLMArchiveRead(path, da, run->history.pool, Contents, snapshot));
+  PetscCall(GLMLayoutFind(dm, like, &snapshot->layout));
+  PetscCall(GLMArchiveRead(path, snapshot->layout.da, run->history.pool, Contents, snapshot));
   tab    = control->members[0];
   now    = control->now;
   before = control->before;
@@ -341,6 +323,7 @@ PetscErrorCode GLMSnapshotRead(const char path[], DM dm, Vec like, GLMSnapshot *
   control->now     = now;
   control->before  = before;
   run->history.tab = &control->members[now.pace.member];
-  if (snapshot->version == 1) PetscCall(Migrate(run));
+  if (snapshot->version == 1) PetscCall(MigrateFrom1(run));
+  if (snapshot->version <= 2) PetscCall(MigrateFrom2(&run->problem, (PetscBool)(snapshot->version == 2 && !snapshot->stale)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

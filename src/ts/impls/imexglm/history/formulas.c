@@ -176,6 +176,14 @@ void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum)
         GLMSumAddPair(sum, history->scale * GLMTaylorTerm(t / history->scale, k + 1) * basis[k][j], history->samples[j].slope[part]);
 }
 
+/* The solution at time t from the base. The step on top, if there is one, has this length by the clock. */
+void GLMAddSolution(const GLMHistory *history, PetscReal t, PetscReal length, GLMSum *sum)
+{
+  if (t == 0) GLMSumAdd(sum, 1, history->values[0].u);
+  else if (history->kind == GLM_STEP_NONE) GLMAddTaylor(history, t, sum);
+  else GLMAddInterpolant(history, t / length, 0, 1, sum);
+}
+
 /* ofValues h^(k+1) u^(k+1) + ofF h^(k+1) f^(k), from the step's end and those before it. The base must hold k + 1 and k of them. */
 void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum)
 {

@@ -1,13 +1,6 @@
 /* Moving the history along: folding a step into the base, and fitting the base to the next method and step. */
 #include "history.h"
 
-/* The latest solution, or NULL before the first step. */
-Vec GLMHistorySolution(const GLMHistory *history)
-{
-  if (history->kind == GLM_STEP_NONE) return history->values[0].u;
-  return history->Y[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage];
-}
-
 static void PutSlopes(GLMPool *pool, GLMPair slope[])
 {
   for (PetscInt part = 0; part < GLM_PARTS; part++) GLMPoolPutPair(pool, &slope[part]);

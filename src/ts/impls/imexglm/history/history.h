@@ -5,7 +5,7 @@
 #pragma once
 
 #include "method/method.h"
-#include <petscvec.h>
+#include "sys/entries.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -82,8 +82,14 @@ typedef struct {
   GLMPair           slope[GLM_MAX][GLM_PARTS];
 } GLMHistory;
 
+/* The latest solution, or NULL before the first step. */
+static inline Vec GLMHistorySolution(const GLMHistory *history)
+{
+  if (history->kind == GLM_STEP_NONE) return history->values[0].u;
+  return history->Y[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage];
+}
+
 /* history.c */
-Vec            GLMHistorySolution(const GLMHistory *history);
 void           GLMHistoryDropStep(GLMHistory *history);
 void           GLMHistoryForget(GLMHistory *history);
 PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, PetscReal h, PetscBool tailored);
@@ -97,22 +103,27 @@ void      GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum
 void      GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
 void      GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void      GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
+void      GLMAddSolution(const GLMHistory *history, PetscReal t, PetscReal length, GLMSum *sum);
 void      GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
 void      GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum);
 void      GLMAddError(const GLMHistory *history, GLMSum *sum);
 
-/* norm.c: what an error is measured against */
+/* norm.c */
 typedef struct {
-  PetscReal atol, rtol;
-  Vec       vatol, vrtol;
-  PetscReal ignored;      /* components smaller than this do not count */
-  PetscBool maximum;      /* the maximum norm, and not the root mean square */
-  Vec       mass;         /* the size of each row of M, or NULL for the identity */
-  PetscBool differential; /* components without mass do not count */
-  PetscReal tick;         /* the clock's roundoff */
+  PetscBool present; /* the mass matrix is not the identity */
+  Vec       exempt;  /* 1 at the unknowns of index 2, or NULL if there are none */
+} GLMMass;
+
+/* What an error is measured against. */
+typedef struct {
+  GLMTolerance   tolerance;
+  const GLMMass *mass;  /* or NULL */
+  GLMProduct    *weigh; /* multiplies by it */
+  void          *context;
+  Vec            rows; /* |M| times the tolerances, from the pool once it is needed */
 } GLMScale;
 
-PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, PetscReal exempt, Vec tolerances);
-PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, GLMSum *sum, PetscReal *norm);
+PetscErrorCode GLMHistoryNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm);
+PetscErrorCode GLMHistoryMassNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm);
 
 #pragma GCC visibility pop

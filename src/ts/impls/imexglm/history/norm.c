@@ -1,46 +1,5 @@
-/* The weighted norm of an error. PETSc's own aborts on a tiny value beside large ones, and takes roundoff for error. */
+/* The weighted norm of a sum over the step. M^-1 is never applied: what is known only as M e is judged against |M| times the tolerances. */
 #include "history.h"
-
-#define HUGE_RATIO 1e100 /* its square is finite */
-
-enum { BASE, END, ERROR, RESIDUAL, SLOPE, ATOL, RTOL, MASS, INPUTS };
-
-static PetscErrorCode Access(const Vec vectors[], const PetscScalar *x[], PetscErrorCode (*access)(Vec, const PetscScalar **))
-{
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < INPUTS; k++)
-    if (vectors[k]) PetscCall(access(vectors[k], &x[k]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Infinite for a component that does not count. */
-static inline PetscReal Tolerance(const GLMScale *scale, const PetscScalar *const x[], PetscInt i, PetscReal size)
-{
-  if (size < scale->ignored || (scale->differential && x[MASS][i] == 0)) return PETSC_INFINITY;
-  return (x[ATOL] ? PetscRealPart(x[ATOL][i]) : scale->atol) + (x[RTOL] ? PetscRealPart(x[RTOL][i]) : scale->rtol) * size;
-}
-
-/* A component that does not count gets the value `exempt`. */
-PetscErrorCode GLMScaleTolerances(const GLMScale *scale, Vec u, PetscReal exempt, Vec tolerances)
-{
-  const Vec          vectors[INPUTS] = {[BASE] = u, [ATOL] = scale->vatol, [RTOL] = scale->vrtol, [MASS] = scale->mass};
-  const PetscScalar *x[INPUTS]       = {NULL};
-  PetscScalar       *tolerance;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(Access(vectors, x, VecGetArrayRead));
-  PetscCall(VecGetArray(tolerances, &tolerance));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal value = Tolerance(scale, x, i, PetscAbsScalar(x[BASE][i]));
-
-    tolerance[i] = value < PETSC_INFINITY ? value : exempt;
-  }
-  PetscCall(VecRestoreArray(tolerances, &tolerance));
-  PetscCall(Access(vectors, x, VecRestoreArrayRead));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscBool IsValue(const GLMHistory *history, Vec vec)
 {
@@ -49,56 +8,72 @@ static PetscBool IsValue(const GLMHistory *history, Vec vec)
   return PETSC_FALSE;
 }
 
-/* The sums of the weights' sizes: by how much the sum amplifies the roundoff in the values, and in the slopes. */
-static void FindGains(const GLMHistory *history, const GLMSum *sum, PetscReal *values, PetscReal *slopes)
+static GLMPair FinalF(const GLMHistory *history)
 {
-  *values = *slopes = 0;
-  for (PetscInt i = 0; i < sum->u.n; i++) *(IsValue(history, sum->u.vec[i]) ? values : slopes) += PetscAbsReal(sum->u.weight[i]);
-  for (PetscInt i = 0; i < sum->r.n; i++) *slopes += PetscAbsReal(sum->r.weight[i]);
+  return history->slope[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage][GLM_EXPLICIT];
 }
 
-/*
-  The norm of a sum over the step, which is emptied; PETSC_MAX_REAL if anything is not finite. What rounding the values, the
-  slopes and the clock can explain is left out, since no step size reduces it. M^-1 is taken to be the inverse of the rows' sizes.
-*/
-PetscErrorCode GLMHistoryNorm(const GLMHistory *history, const GLMScale *scale, GLMSum *sum, PetscReal *norm)
+/* The norm of M error + r, row by row. `error` is spoilt. */
+static PetscErrorCode RowNorm(const GLMHistory *history, GLMScale *scale, Vec error, GLMTerms *r, PetscReal *norm)
 {
-  const GLMPair f     = history->slope[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage][GLM_EXPLICIT];
-  Vec vectors[INPUTS] = {history->values[0].u, GLMHistorySolution(history), NULL, NULL, f.r ? f.r : f.u, scale->vatol, scale->vrtol,
-                         scale->mass};
-  const PetscScalar *x[INPUTS] = {NULL};
-  PetscReal          values, slopes, drift, totals[2] = {0};
-  PetscInt           n;
+  GLMStepError rows  = {.slope = FinalF(history).r};
+  Vec          sizes = NULL;
 
   PetscFunctionBegin;
-  FindGains(history, sum, &values, &slopes);
-  drift = values * scale->tick / history->h;
-  PetscCall(GLMPoolGet(history->pool, &vectors[ERROR]));
-  PetscCall(GLMTermsEvaluate(&sum->u, vectors[ERROR]));
-  if (sum->r.n) PetscCall(GLMPoolGet(history->pool, &vectors[RESIDUAL]));
-  if (sum->r.n) PetscCall(GLMTermsEvaluate(&sum->r, vectors[RESIDUAL]));
-  sum->u.n = sum->r.n = 0;
-  PetscCall(VecGetLocalSize(vectors[BASE], &n));
-  PetscCall(Access(vectors, x, VecGetArrayRead));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PetscMax(PetscAbsScalar(x[BASE][i]), PetscAbsScalar(x[END][i])), tolerance = Tolerance(scale, x, i, size);
-    const PetscReal inverse = !x[MASS] ? 1 : (x[MASS][i] != 0 ? 1 / PetscRealPart(x[MASS][i]) : 0);
-    const PetscReal slope   = x[SLOPE] ? PetscAbsScalar(x[SLOPE][i]) * (f.r ? inverse : 1) : 0;
-    const PetscReal noise =
-        PETSC_MACHINE_EPSILON * (values * size + slopes * slope) + PetscMin(drift, 1e-2) * PetscAbsScalar(x[END][i] - x[BASE][i]);
-    const PetscReal error  = PetscAbsScalar(x[ERROR][i] + (x[RESIDUAL] ? inverse * x[RESIDUAL][i] : 0)) - noise;
-    const PetscReal square = error <= 0 ? 0 : PetscSqr(PetscMin(HUGE_RATIO, error / tolerance));
+  PetscCall(GLMPoolGet(history->pool, &rows.error));
+  PetscCall(scale->weigh(scale->context, error, rows.error));
+  for (PetscInt i = 0; i < r->n; i++) rows.slopes += PetscAbsReal(r->weight[i]);
+  r->vec[r->n]      = rows.error;
+  r->weight[r->n++] = 1;
+  PetscCall(GLMTermsEvaluate(r, rows.error));
+  if (!scale->rows) {
+    Vec product = NULL;
 
-    if (!(error < PETSC_INFINITY && error > -PETSC_INFINITY)) totals[0] = PETSC_MAX_REAL;
-    if (!(tolerance > 0 && tolerance < PETSC_INFINITY)) continue;
-    totals[0] = scale->maximum ? PetscMax(totals[0], square) : totals[0] + square;
-    totals[1]++;
+    PetscCall(GLMPoolGet(history->pool, &scale->rows));
+    PetscCall(GLMPoolGet(history->pool, &sizes));
+    PetscCall(GLMPoolGet(history->pool, &product));
+    PetscCall(GLMEntriesTolerances(&scale->tolerance, history->values[0].u, GLMHistorySolution(history), 0, sizes));
+    PetscCall(GLMEntriesGauge(scale->weigh, scale->context, sizes, error, product, scale->rows));
+    GLMPoolPut(history->pool, &sizes);
+    GLMPoolPut(history->pool, &product);
   }
-  PetscCall(Access(vectors, x, VecRestoreArrayRead));
-  PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, totals, 2, MPIU_REAL, scale->maximum ? MPIU_MAX : MPIU_SUM, PetscObjectComm((PetscObject)vectors[BASE])));
-  GLMPoolPut(history->pool, &vectors[ERROR]);
-  GLMPoolPut(history->pool, &vectors[RESIDUAL]);
-  *norm = totals[0] < PETSC_MAX_REAL ? PetscSqrtReal(totals[0] / (scale->maximum ? 1 : PetscMax(totals[1], 1))) : PETSC_MAX_REAL;
+  PetscCall(GLMEntriesNorm(&(GLMTolerance){.vatol = scale->rows, .maximum = scale->tolerance.maximum}, &rows, norm));
+  GLMPoolPut(history->pool, &rows.error);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Norm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscBool rowsOnly, PetscReal *norm)
+{
+  const PetscBool mass = (PetscBool)(scale->mass && scale->mass->present);
+  const GLMPair   f    = FinalF(history);
+  GLMStepError    step = {
+         NULL, history->values[0].u, GLMHistorySolution(history), mass || f.u ? f.u : f.r, 0, 0, mass ? scale->mass->exempt : NULL};
+  PetscReal rows = 0;
+
+  PetscFunctionBegin;
+  for (; !mass && sum->r.n; sum->r.n--) GLMSumAdd(sum, sum->r.weight[sum->r.n - 1], sum->r.vec[sum->r.n - 1]);
+  for (PetscInt i = 0; i < sum->u.n; i++)
+    *(IsValue(history, sum->u.vec[i]) ? &step.values : &step.slopes) += PetscAbsReal(sum->u.weight[i]);
+  PetscCall(GLMPoolGet(history->pool, &step.error));
+  PetscCall(GLMTermsEvaluate(&sum->u, step.error));
+  PetscCall(GLMEntriesNorm(&scale->tolerance, &step, norm));
+  if (mass && *norm < PETSC_MAX_REAL && (rowsOnly || step.exempt || sum->r.n)) {
+    PetscCall(RowNorm(history, scale, step.error, &sum->r, &rows));
+    *norm = rowsOnly ? rows : PetscMax(*norm, rows);
+  }
+  GLMPoolPut(history->pool, &step.error);
+  sum->u.n = sum->r.n = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum is emptied. PETSC_MAX_REAL if anything is not finite. An unknown that is exempt still counts as far as M sees it. */
+PetscErrorCode GLMHistoryNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm)
+{
+  return Norm(history, scale, sum, PETSC_FALSE, norm);
+}
+
+/* The same, of only the part that M sees. */
+PetscErrorCode GLMHistoryMassNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm)
+{
+  return Norm(history, scale, sum, PETSC_TRUE, norm);
 }

@@ -12,6 +12,7 @@
 #define MAX_SWEEPS 3    /* times p */
 #define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
 #define SETTLED    1e-3 /* under error control, a weighted change that needs no further sweep */
+#define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */
 
 static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
 {
@@ -36,7 +37,7 @@ static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *o
     GLMSumAddPair(&sum, tau, F[j - 1]);
     GLMSumAddPair(&sum, -tau, history->slope[j - 1][GLM_EXPLICIT]);
     PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
-    PetscCall(GLMStageSolve(stepper, theta, tau, Z, Y[j - 1], &Y[j], ok));
+    PetscCall(GLMStageSolve(stepper, theta, tau, Z, Y[j - 1], &Y[j]));
     PetscCall(GLMStageFinish(stepper, theta, 0, Y[j], &F[j], ok));
   }
   GLMPoolPutPair(history->pool, &Z);
@@ -55,13 +56,13 @@ static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *o
 }
 
 /* The norm of tau^p u^(p): the most sensitive thing that later steps take from the polynomial. */
-PetscErrorCode GLMHighestDifference(GLMStepper *stepper, PetscReal *norm)
+PetscErrorCode GLMHighestDifference(GLMStepper *stepper, GLMScale *scale, PetscReal *norm)
 {
   const PetscInt p   = stepper->history->tab->p;
   GLMSum         sum = {0};
 
   GLMAddInterpolant(stepper->history, 1, p, PetscPowRealInt(1 / (PetscReal)p, p), &sum);
-  return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, norm);
+  return GLMHistoryNorm(stepper->history, scale, &sum, norm);
 }
 
 /*
@@ -80,9 +81,9 @@ static PetscErrorCode IterateToOrder(GLMStepper *stepper, PetscBool *ok)
     PetscCall(Sweep(stepper, NULL, ok));
     if (sweep < p - 1 || !*ok) continue;
     /* Without tolerances each component is measured by its own size, but one that is only roundoff must not decide. */
-    PetscCall(VecNorm(stepper->history->Y[p], NORM_INFINITY, &stepper->scale.atol));
-    stepper->scale.atol *= PETSC_SQRT_MACHINE_EPSILON;
-    PetscCall(GLMHighestDifference(stepper, &difference));
+    PetscCall(VecNorm(stepper->history->Y[p], NORM_INFINITY, &stepper->scale.tolerance.atol));
+    stepper->scale.tolerance.atol *= PETSC_SQRT_MACHINE_EPSILON;
+    PetscCall(GLMHighestDifference(stepper, &stepper->scale, &difference));
     if (sweep >= p && !(difference < STALLED * last)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -105,7 +106,7 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= 0.3 * estimate + SETTLED * SETTLED);
     /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
-    if (steady && (*change <= SETTLED || (estimate > 2 && !stepper->scale.mass))) break;
+    if (steady && (*change <= SETTLED || (estimate > 2 && !stepper->scale.mass->present))) break;
     if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
     if (sweep >= p && steady && PetscMax(estimate, *change) < 0.3) break;
   }
@@ -122,31 +123,58 @@ void GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum)
   for (PetscInt j = 0; j < history->tab->p; j++) GLMSumAddPair(sum, weight * basis[0][j], history->slope[j + 1][GLM_EXPLICIT]);
 }
 
+/* *offset is the distance from the base's solution to the step's first value. */
+PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *offset, PetscBool *layer)
+{
+  const GLMHistory *history = stepper->history;
+  Vec const         ends[]  = {history->values[0].u, GLMHistorySolution(history)};
+  PetscReal         distances[2];
+  GLMSum            sum = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 2; k++) {
+    GLMSumAdd(&sum, 1, history->Y[0]);
+    GLMSumAdd(&sum, -1, ends[k]);
+    PetscCall(GLMHistoryNorm(history, scale, &sum, &distances[k]));
+  }
+  *offset = distances[0];
+  *layer  = (PetscBool)(distances[0] > LAYER * distances[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Collocation never looks at the beginning of the step. One more solve there, Y_0 = u + tau (g(Y_0) - the polynomial's g),
-  moves u by a local error if all is smooth. It moves it further across a jump in g, a stiff layer or an inconsistent
-  algebraic value, and in the last two cases to where the polynomial should start.
+  moves u by a local error if all is smooth. That may take a u on the edge of its range beyond it, so Y_0 is shown to no function
+  unless it has *moved further: across a jump in g, a stiff layer or an inconsistent algebraic value.
 */
-static PetscErrorCode Close(GLMStepper *stepper, PetscBool *ok)
+static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok)
 {
-  GLMHistory     *history = stepper->history;
-  const PetscReal tau     = history->h / (PetscReal)history->tab->p;
-  GLMPair         Z       = {0};
-  GLMSum          sum     = {0};
+  const GLMEquations *equations = &stepper->equations;
+  GLMHistory         *history   = stepper->history;
+  const PetscReal     tau       = history->h / (PetscReal)history->tab->p;
+  GLMScale            plain     = {.tolerance = stepper->scale.tolerance};
+  PetscReal           offset, highest;
+  GLMPair             Z   = {0};
+  GLMSum              sum = {0};
 
   PetscFunctionBegin;
   GLMAddInterpolant(history, 0, 1, -tau / history->h, &sum);
   GLMSumAdd(&sum, 1, history->Y[0]);
   GLMAddFirstF(history, tau, &sum);
   PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
-  PetscCall(GLMStageSolve(stepper, 0, tau, Z, history->Y[1], &history->Y[0], ok));
-  PetscCall(GLMStageFinish(stepper, 0, 0, history->Y[0], NULL, ok));
+  PetscCall(equations->begin(equations->context, 0));
+  PetscCall(equations->correct(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
+  PetscCall(GLMCrossedLayer(stepper, &plain, &offset, moved));
+  PetscCall(GLMHighestDifference(stepper, &plain, &highest));
+  *moved = (PetscBool)(*moved && offset > highest / 2);
+  if (*moved) PetscCall(equations->solve(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
+  PetscCall(GLMStageFinish(stepper, 0, 0, *moved ? history->Y[0] : history->values[0].u, NULL, ok));
   GLMPoolPutPair(history->pool, &Z);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sweeps from constant values, with the f in the history's first node as the first guess of f, and closes. */
-PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
+PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *moved, PetscBool *ok)
 {
   GLMHistory *history = stepper->history;
   GLMSum      sum     = {0};
@@ -159,6 +187,7 @@ PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *o
     PetscCall(GLMSumStorePair(history->pool, &sum, &history->slope[j][GLM_EXPLICIT]));
   }
   PetscCall(stepper->adaptive ? IterateToTolerance(stepper, change, ok) : IterateToOrder(stepper, ok));
-  if (*ok && stepper->equations.has[GLM_IMPLICIT]) PetscCall(Close(stepper, ok));
+  *moved = PETSC_FALSE;
+  if (*ok && stepper->equations.has[GLM_IMPLICIT]) PetscCall(Close(stepper, moved, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,13 +2,13 @@
 #include "step.h"
 
 /* Y = Z + diagonal g(Y), from the guess in *Y. */
-PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal diagonal, GLMPair Z, Vec safe, Vec *Y, PetscBool *ok)
+PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal diagonal, GLMPair Z, Vec safe, Vec *Y)
 {
   const GLMEquations *equations = &stepper->equations;
 
   PetscFunctionBegin;
   PetscCall(equations->begin(equations->context, theta));
-  if (diagonal > 0 && equations->has[GLM_IMPLICIT]) PetscCall(equations->solve(equations->context, theta, 1 / diagonal, Z, safe, *Y, ok));
+  if (diagonal > 0 && equations->has[GLM_IMPLICIT]) PetscCall(equations->solve(equations->context, theta, 1 / diagonal, Z, safe, *Y));
   else PetscCall(GLMPoolCopy(stepper->history->pool, Z.u, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,7 +50,7 @@ PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, 
       GLMAddGuess(history, i, Z.u, &sum);
       PetscCall(GLMSumStore(history->pool, &sum, &history->Y[i]));
     }
-    PetscCall(GLMStageSolve(stepper, theta, diagonal, Z, history->values[0].u, &history->Y[i], ok));
+    PetscCall(GLMStageSolve(stepper, theta, diagonal, Z, history->values[0].u, &history->Y[i]));
     PetscCall(GLMStageFinish(stepper, theta, i, history->Y[i], &slope[GLM_EXPLICIT], ok));
     if (!*ok || !needsG) continue;
     if (diagonal > 0) {

@@ -11,12 +11,12 @@ typedef struct {
   PetscBool has[GLM_PARTS];
   PetscErrorCode (*begin)(void *context, PetscReal theta);
   /* Y = Z + g(Y)/shift, from the guess in Y or failing that from `safe`, which is an earlier value */
-  PetscErrorCode (*solve)(void *context, PetscReal theta, PetscReal shift, GLMPair Z, Vec safe, Vec Y, PetscBool *ok);
+  PetscErrorCode (*solve)(void *context, PetscReal theta, PetscReal shift, GLMPair Z, Vec safe, Vec Y);
+  /* The same by one iteration, so that the equations are evaluated at the guess alone */
+  PetscErrorCode (*correct)(void *context, PetscReal theta, PetscReal shift, GLMPair Z, Vec safe, Vec Y);
   /* f(Y), or for an identity mass matrix g(Y) */
   PetscErrorCode (*evaluate)(void *context, PetscInt part, PetscReal theta, Vec Y, GLMPair *slope, PetscBool *ok);
   PetscErrorCode (*end)(void *context, PetscReal theta, PetscInt stage, Vec Y, PetscBool *ok);
-  /* product = M v, at the base */
-  PetscErrorCode (*weigh)(void *context, Vec v, Vec product);
 } GLMEquations;
 
 typedef struct {
@@ -24,7 +24,6 @@ typedef struct {
   GLMHistory  *history;
   GLMScale     scale;
   PetscBool    adaptive;
-  PetscBool    weighted; /* f is known only as M f */
 } GLMStepper;
 
 /* What a start has found. */
@@ -35,7 +34,7 @@ typedef struct {
 } GLMStartReport;
 
 /* stages.c */
-PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal diagonal, GLMPair Z, Vec safe, Vec *Y, PetscBool *ok);
+PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal diagonal, GLMPair Z, Vec safe, Vec *Y);
 PetscErrorCode GLMStageFinish(GLMStepper *stepper, PetscReal theta, PetscInt stage, Vec Y, GLMPair *f, PetscBool *ok);
 PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, PetscBool *ok);
 
@@ -45,8 +44,9 @@ PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscRea
 PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness);
 
 /* collocation.c */
-PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *ok);
-PetscErrorCode GLMHighestDifference(GLMStepper *stepper, PetscReal *norm);
+PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *moved, PetscBool *ok);
+PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *offset, PetscBool *layer);
+PetscErrorCode GLMHighestDifference(GLMStepper *stepper, GLMScale *scale, PetscReal *norm);
 void           GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum);
 
 /* start.c, paperstart.c */

@@ -1,0 +1,137 @@
+/* Linear solves with the matrix that the SNES holds, and its price in them. */
+#include "stage.h"
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/snesimpl.h>
+
+#define MAX_REFINEMENTS 4
+#define SMALL_RESIDUAL  1e-18 /* a smaller one is scaled up, or the KSP's absolute tolerance would soon stop it */
+
+/* The 2-norm, or the 1-norm where squares would leave the range of the numbers. */
+PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecNorm(R, NORM_2, norm));
+  if (*norm == 0 || PetscIsInfOrNanReal(*norm)) PetscCall(VecNorm(R, NORM_1, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  After a matrix's first linear solve. Its price comes from PETSc's flop counts, which unlike a clock are the same in every run;
+  assembly and factorisation run at about half a solve's speed. Other packages count unreliably, and get a 2D problem's price.
+*/
+static PetscErrorCode Appraise(GLMSolver *solver, Vec R, PetscLogDouble flops, PetscInt iterations, PetscReal left)
+{
+  SNES          snes      = solver->snes;
+  PetscReal     counts[2] = {(PetscReal)solver->flops, (PetscReal)flops};
+  MatSolverType package   = NULL;
+  PetscBool     factors;
+  PetscInt      size;
+  PC            pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+  if (factors) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  else PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &factors));
+  PetscCall(VecGetSize(R, &size));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
+  solver->age.direct = (PetscBool)(factors && iterations <= 1 && left <= GLM_EXACT_SOLVE && snes->jacobian == snes->jacobian_pre);
+  if (solver->age.direct) counts[1] /= 2; /* a Krylov method applies the factors twice */
+  if (counts[1] == 0 || (package && strcmp(package, MATSOLVERPETSC) != 0)) solver->age.price = 2 + PetscSqrtReal((PetscReal)size) / 3;
+  else solver->age.price = 1 + 2 * counts[0] / counts[1];
+  solver->age.krylov = iterations;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyFactors(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSP_PCApply(ksp, ksp->vec_rhs, ksp->vec_sol));
+  ksp->its    = 1;
+  ksp->reason = KSP_CONVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
+  factorisation, so unless someone watches its iterations it stands aside.
+*/
+static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, Vec D, PetscInt *iterations)
+{
+  KSP ksp                             = solver->snes->ksp;
+  PetscErrorCode (*const method)(KSP) = ksp->ops->solve;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
+  error           = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+  ksp->ops->solve = method;
+  PetscCall(error);
+  if (ksp->dscale) PetscCall(PetscObjectStateGet((PetscObject)solver->snes->jacobian_pre, &solver->state));
+  PetscCall(KSPGetIterationNumber(ksp, iterations));
+  solver->snes->linear_its += *iterations;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
+{
+  Mat                W = solver->snes->jacobian;
+  MatNullSpace       kernel;
+  KSPConvergedReason reason;
+  PetscLogDouble     before, after;
+  PetscReal          norm, scale = 1;
+  PetscInt           iterations;
+
+  PetscFunctionBegin;
+  *left = 0;
+  PetscCall(GLMSolverWork(R, &solver->linear));
+  PetscCall(GLMSolverNorm(R, &norm));
+  if (norm == 0) PetscFunctionReturn(VecZeroEntries(D));
+  if (norm < SMALL_RESIDUAL || norm > 1 / PetscSqr(SMALL_RESIDUAL))
+    scale = PetscPowReal(2, -PetscMax(PetscFloorReal(PetscLog2Real(norm)), -1000));
+  PetscCall(VecAXPBY(solver->linear, scale, 0, R));
+  PetscCall(PetscGetFlops(&before));
+  PetscCall(Apply(solver, transpose, D, &iterations));
+  PetscCall(PetscGetFlops(&after));
+  PetscCall(KSPGetConvergedReason(solver->snes->ksp, &reason));
+  *left = -1;
+  if (reason < 0 && (reason != KSP_DIVERGED_ITS || ++solver->snes->numLinearSolveFailures >= solver->snes->maxLinearSolveFailures))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(D, 1 / scale));
+  *left = 0;
+  if (solver->age.direct) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall((transpose ? MatMultTranspose : MatMult)(W, D, solver->linear));
+  PetscCall(VecAYPX(solver->linear, -1, R));
+  PetscCall(GLMSolverNorm(solver->linear, left));
+  *left = PetscIsInfOrNanReal(*left) ? -1 : *left / norm;
+  PetscCall(MatGetNullSpace(W, &kernel));
+  if (solver->age.shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->age.krylov < 0) PetscCall(Appraise(solver, R, after - before, iterations, kernel || *left < 0 ? 1 : *left));
+  else solver->age.waste += (PetscReal)PetscMax(0, iterations - 2 * solver->age.krylov - 1) / (PetscReal)(solver->age.krylov + 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* W D = R. Unless *left is 0, solver->linear is R - W D and *left its norm over R's; or -1 if the KSP failed. */
+PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
+{
+  return Solve(solver, PETSC_FALSE, R, D, left);
+}
+
+/* W D = R or its transpose, refined until it is exact or gets no better. *left is the residual's norm over R's, or -1. */
+PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
+{
+  PetscReal rate;
+
+  PetscFunctionBegin;
+  PetscCall(Solve(solver, transpose, R, D, left));
+  for (PetscInt round = 0; round<MAX_REFINEMENTS && * left> GLM_EXACT_SOLVE / 100; round++) {
+    PetscCall(GLMSolverWork(R, &solver->before));
+    PetscCall(GLMSolverWork(R, &solver->probe));
+    PetscCall(VecCopy(solver->linear, solver->before));
+    PetscCall(Solve(solver, transpose, solver->before, solver->probe, &rate));
+    if (rate < 0 || rate > 0.5) break;
+    PetscCall(VecAXPY(D, 1, solver->probe));
+    *left *= rate;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

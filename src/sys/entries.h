@@ -1,0 +1,96 @@
+/* Every loop over the entries of vectors, so that a port to device vectors has one place to go. A result is the same on all ranks. */
+#pragma once
+
+#include "sys/compat.h"
+#include <petscvec.h>
+
+#pragma GCC visibility push(hidden)
+
+#define GLM_ROUNDOFF (16 * PETSC_MACHINE_EPSILON) /* relative to an unknown, the error not worth another iteration */
+
+/* One round of a multiplicative hash. It guards against damage, not against forgery. Checkpoints depend on it. */
+static inline uint64_t GLMMix(uint64_t hash, uint64_t word)
+{
+  hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
+  return hash ^ hash >> 29;
+}
+
+static inline uint64_t GLMBits(PetscReal value)
+{
+  const union {
+    double   number;
+    uint64_t bits;
+  } view = {(double)value};
+
+  return view.bits;
+}
+
+typedef PetscErrorCode GLMProduct(void *context, Vec v, Vec product);
+
+/* |A| > b |B| + c |C|, or a NaN. B and C may be NULL. */
+typedef struct {
+  Vec       A;
+  PetscReal b;
+  Vec       B;
+  PetscReal c;
+  Vec       C;
+} GLMExcess;
+
+PetscErrorCode GLMEntriesCopy(Vec from, Vec to);
+PetscErrorCode GLMEntriesHash(Vec vec, uint64_t *hash);
+PetscErrorCode GLMEntriesMixRounded(Vec vec, uint64_t *hash);
+PetscErrorCode GLMEntriesUnit(PetscInt index, Vec v);
+PetscErrorCode GLMEntriesDraw(Vec sizes, PetscInt round, Vec v);
+PetscErrorCode GLMEntriesKeepLarger(Vec A, Vec B);
+PetscErrorCode GLMEntriesGauge(GLMProduct *multiply, void *context, Vec sizes, Vec v, Vec product, Vec gauge);
+PetscErrorCode GLMEntriesExceed(GLMExcess test, Vec marks, PetscInt *last);
+PetscErrorCode GLMEntriesKeepSigns(Vec safe, Vec tolerances, Vec X);
+PetscErrorCode GLMEntriesCompareContacts(Vec A, Vec B, Vec lower, Vec upper, PetscMPIInt *differ);
+
+typedef struct {
+  PetscReal atol, rtol;
+  Vec       vatol, vrtol;
+  PetscReal ignored; /* smaller unknowns do not count */
+  PetscBool maximum; /* the maximum norm, and not the root mean square */
+} GLMTolerance;
+
+/* An error over a step. Only `error` is needed. */
+typedef struct {
+  Vec       error, base, end, slope;
+  PetscReal values, slopes; /* by how much it amplifies the roundoff in those */
+  Vec       exempt;         /* nonzero where it does not count */
+} GLMStepError;
+
+PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances);
+PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm);
+
+/* One iteration for R(X) = 0 with the matrix W. Without tolerances the first iteration's update and residual stand for them. */
+typedef struct {
+  Vec       X, safe, update, tolerances, firstUpdate, scale; /* of the unknowns; the scale is that of the gauge */
+  Vec       before, after, linear, firstResidual;            /* of the rows; `linear` is what W predicted, or NULL for zero */
+  Vec       gauge, floor;                                    /* |W| scale, and the residual that rounding X leaves */
+  PetscReal share, level, noise;                             /* see GLMSolverGoal and GLMSolverAge */
+} GLMIteration;
+
+/* Means of squares, in units of what is allowed; the last three are fractions of the unknowns. */
+enum {
+  GLM_UPDATE,
+  GLM_BEFORE,
+  GLM_AFTER,
+  GLM_MISSED,       /* the part of that which W did not predict */
+  GLM_AFTER_STRICT, /* those two again, with each row only as stiff as it has just proved to be */
+  GLM_MISSED_STRICT,
+  GLM_SHRUNK, /* the gauge's scale over today's */
+  GLM_GROWN,  /* far above the gauge's scale */
+  GLM_LARGE,  /* whose update is more than noise could be */
+  GLM_STUCK,  /* that have moved since `safe`, with an update too small to test W */
+  GLM_MEASURES
+};
+
+#define GLM_LEAST_FALL 1e-6 /* of the fall that W promised; a row that shows less may just be rounding */
+
+PetscErrorCode GLMEntriesScale(Vec X, Vec safe, Vec tolerances, Vec scale);
+PetscErrorCode GLMEntriesLevel(Vec X, Vec safe, Vec update, PetscReal *level);
+PetscErrorCode GLMEntriesMeasure(const GLMIteration *iteration, PetscReal means[GLM_MEASURES]);
+
+#pragma GCC visibility pop

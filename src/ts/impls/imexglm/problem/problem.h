@@ -1,0 +1,102 @@
+/*
+  The user's equations as a step wants them: solved for a stage, their structure known, and a change in them noticed. Rows and
+  unknowns are never paired, and structure comes from the user's matrix at points that a solve visits. Uses the public TS API only.
+*/
+#pragma once
+
+#include "history/history.h"
+#include "snes/impls/stage/stage.h"
+#include <petscts.h>
+
+#pragma GCC visibility push(hidden)
+
+/* The equation being solved: F(time, Y, shift (Y - Z) + boost (Y - point)) = b. Z is NULL outside a solve. */
+typedef struct {
+  PetscReal time, shift;
+  Vec       Z, Ydot;
+  PetscReal boost; /* raises the matrix's shift, and leaves the slope at the point as it is */
+  Vec       point;
+} GLMStage;
+
+/* Where F has been evaluated. */
+typedef struct {
+  PetscReal time, shift;
+  Vec       u, slope;
+} GLMPoint;
+
+/* The stage at which the solver's matrix was formed. A checkpoint cannot hold a factorisation, so it is formed there again. */
+typedef struct {
+  PetscReal time;
+  GLMPair   Z;
+} GLMOrigin;
+
+typedef struct {
+  GLMMass   mass;
+  PetscBool known, due;   /* M has been looked at; it is to be again, with the next matrix */
+  PetscReal shift;        /* of the run's first look */
+  PetscReal frequency;    /* typical of the waves in g, if its eigenvalues are mostly those; otherwise 0 */
+  PetscReal solves, next; /* so far; before the index and the waves are looked at again */
+} GLMStructure;
+
+/* The functions' values at one point, by which a change in their parameters is noticed. at.u is NULL if there is none. */
+typedef struct {
+  GLMPoint at;
+  Vec      values[GLM_PARTS];
+} GLMWitness;
+
+/* What the caller has a use for. */
+typedef struct {
+  PetscBool           mass, waves;
+  const GLMTolerance *tolerance; /* under error control, or else NULL */
+} GLMInterest;
+
+typedef struct {
+  TS        ts;
+  GLMPool  *pool;
+  PetscBool has[GLM_PARTS];
+  PetscBool given, split; /* there is an IFunction; the RHS function is no part of F */
+  PetscBool weighted;     /* f is known only as M f */
+  PetscBool bounded;
+
+  GLMInterest  interest;
+  GLMStage     stage;
+  GLMSolver    solver;
+  GLMOrigin    origin;
+  GLMPoint     last; /* the latest solve at a step's end; with its u only where products with M need it */
+  GLMStructure structure;
+  Mat          M;    /* where the matrix was formed, unless it is the identity or cannot be stored */
+  Vec          rows; /* in the residual form, the sizes of its rows if some are zero */
+  GLMWitness   witness;
+} GLMProblem;
+
+/* stage.c */
+PetscErrorCode GLMProblemResidual(GLMProblem *problem, PetscReal time, Vec u, Vec slope, Vec F);
+PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shift, Vec Z);
+PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, PetscBool whole);
+PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, PetscBool factorise);
+
+/* mass.c */
+PetscReal      GLMMassBoost(const GLMProblem *problem);
+PetscErrorCode GLMMassMultiply(void *problem, Vec v, Vec product);
+PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled);
+PetscErrorCode GLMMassSlope(GLMProblem *problem, PetscReal time, Vec u, Vec g);
+PetscErrorCode GLMMassLookAgain(GLMProblem *problem, PetscReal time, PetscReal h, Vec u, Vec g);
+PetscErrorCode GLMMassCheckRows(GLMProblem *problem, Vec G);
+PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G, PetscBool *told, PetscBool *matters);
+
+/* structure.c */
+void           GLMStructureDoubt(GLMProblem *problem, PetscBool anew);
+PetscErrorCode GLMStructureExamine(void *problem, Vec X, PetscBool *assembled);
+
+/* solve.c */
+PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, Vec Y, PetscBool final, PetscInt *iterations,
+                               PetscInt *linearIterations);
+PetscErrorCode GLMProblemRestore(GLMProblem *problem);
+PetscErrorCode GLMProblemReset(GLMProblem *problem);
+
+/* witness.c */
+PetscErrorCode GLMWitnessTake(GLMProblem *problem, PetscReal time, Vec u);
+void           GLMWitnessDrop(GLMProblem *problem);
+PetscErrorCode GLMWitnessCompare(GLMProblem *problem, PetscBool *changed, PetscBool *foreign);
+
+#pragma GCC visibility pop
