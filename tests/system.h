@@ -22,6 +22,9 @@ struct System {
   PetscBool derivatives; /* G has a Jacobian, and both have one for p */
   PetscBool nested;      /* the vectors are VecNests of one block */
   PetscBool failing;     /* the functions raise an error after t0 + 0.1 */
+  PetscBool dense;       /* the matrix is, so that its LU pivots */
+  PetscBool alone;       /* each rank solves it for itself */
+  PetscBool idle;        /* of several ranks, the first owns nothing */
   void     *data;
 
   PetscOptions options;
@@ -152,12 +155,23 @@ static inline PetscErrorCode SystemGJacobianP(PETSC_UNUSED TS ts, PetscReal t, V
   return SystemDifferentiate((System *)s, ((System *)s)->G, t, U, NULL, 0, PETSC_TRUE, P);
 }
 
-static inline PetscErrorCode SystemMatrix(PetscInt rows, PetscInt columns, Mat *J)
+static inline MPI_Comm SystemComm(const System *s)
+{
+  return s->alone ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
+}
+
+static inline PetscErrorCode SystemMatrix(const System *s, PetscInt columns, Mat *J)
 {
   const PetscInt room = PetscMin(columns, 12);
+  PetscInt       rows = PETSC_DECIDE;
+  PetscMPIInt    rank, size;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, rows, columns, room, NULL, room, NULL, J));
+  PetscCallMPI(MPI_Comm_rank(SystemComm(s), &rank));
+  PetscCallMPI(MPI_Comm_size(SystemComm(s), &size));
+  if (s->idle && size > 1) rows = rank ? (s->n + rank - 1) / (size - 1) : 0;
+  if (s->dense) PetscFunctionReturn(MatCreateDense(SystemComm(s), rows, columns == s->n ? rows : PETSC_DECIDE, s->n, columns, NULL, J));
+  PetscCall(MatCreateAIJ(SystemComm(s), rows, columns == s->n ? rows : PETSC_DECIDE, s->n, columns, room, NULL, room, NULL, J));
   PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,7 +181,7 @@ static inline PetscErrorCode SystemSetDerivatives(System *s)
   Mat J[3];
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 3; k++) PetscCall(SystemMatrix(s->n, k ? PARAMETERS : s->n, &J[k]));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(SystemMatrix(s, k ? PARAMETERS : s->n, &J[k]));
   if (s->G) PetscCall(TSSetRHSJacobian(s->ts, J[0], J[0], SystemGJacobian, s));
   if (s->G) PetscCall(TSSetRHSJacobianP(s->ts, J[1], SystemGJacobianP, s));
   if (s->F) PetscCall(TSSetIJacobianP(s->ts, J[2], SystemFJacobianP, s));
@@ -194,12 +208,12 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
   Mat         nest = NULL;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCallMPI(MPI_Comm_size(SystemComm(s), &size));
   PetscCall(
       OptionsBegin(Text("-ts_type imexglm -pc_type %s -ts_atol 1e-6 -ts_rtol 1e-6 -ts_exact_final_time matchstep -ts_max_steps 200000 %s",
                         size > 1 ? "redundant" : "lu", options),
                    &s->options));
-  PetscCall(SystemMatrix(s->n, s->n, &s->J));
+  PetscCall(SystemMatrix(s, s->n, &s->J));
   PetscCall(MatCreateVecs(s->J, &s->u, NULL));
   if (s->nested) {
     Vec block = s->u;
@@ -207,7 +221,7 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
     PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &block, &s->u));
     PetscCall(VecDestroy(&block));
   }
-  PetscCall(TSCreate(PETSC_COMM_WORLD, &s->ts));
+  PetscCall(TSCreate(SystemComm(s), &s->ts));
   PetscCall(TSSetApplicationContext(s->ts, s));
   if (s->G) PetscCall(TSSetRHSFunction(s->ts, NULL, SystemG, s));
   if (s->F) PetscCall(TSSetIFunction(s->ts, NULL, SystemF, s));

@@ -107,7 +107,7 @@ PetscErrorCode GLMEntriesUnit(PetscInt index, Vec v)
   PetscFunctionReturn(Close(&e));
 }
 
-/* The sizes, or 1 for NULL, times factors of either sign near 1 that look random and are the same in every run. */
+/* The sizes, or 1 for NULL, times factors of either sign near 1 that look random and are the same in every run. Round -1 has signs only. */
 PetscErrorCode GLMEntriesDraw(Vec sizes, PetscInt round, Vec v)
 {
   Entries e = {.in = {sizes}, .out = v};
@@ -117,7 +117,7 @@ PetscErrorCode GLMEntriesDraw(Vec sizes, PetscInt round, Vec v)
   for (PetscInt i = 0; i < e.n; i++) {
     const uint64_t hash = GLMMix(GLMMix((uint64_t)round << 40, (uint64_t)e.first + (uint64_t)i + 1), 0);
 
-    e.y[i] = (sizes ? Abs(&e, 0, i) : 1) * (1 - 2 * (PetscReal)(int)(hash >> 63)) * (0.75 + (PetscReal)(int)(hash >> 40 & 4095) / 8192);
+    e.y[i] = (sizes ? Abs(&e, 0, i) : 1) * (1 - 2 * (PetscReal)(int)(hash >> 63)) * (round < 0 ? 1 : 0.75 + (PetscReal)(int)(hash >> 40 & 4095) / 8192);
   }
   PetscFunctionReturn(Close(&e));
 }

@@ -9,6 +9,7 @@
 #define BIAS       0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
 #define MAX_SHRUNK 4.0 /* the gauge is taken again before it allows this much too much */
 #define MAX_HIDDEN 1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
+#define CANCELLED 0.1 /* a sum that is less than this of its terms */
 
 static PetscErrorCode Multiply(void *W, Vec v, Vec product)
 {
@@ -56,8 +57,11 @@ PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An update near roundoff tells nothing about W, but the way from the safe guess does. */
-static PetscErrorCode IsFarTooStiff(GLMSolver *solver, Vec X, Vec R, PetscBool *stiff)
+/*
+  An update near roundoff tells nothing about W, but the way from the safe guess does: a row must change along it about as W says.
+  That is not asked of a row in which the terms cancel, as a constraint's do. A matrix that fails is dropped.
+*/
+static PetscErrorCode DropIfFarTooStiff(GLMSolver *solver, Vec X, Vec R)
 {
   Vec      secant = solver->before, tangent;
   PetscInt row;
@@ -72,7 +76,13 @@ static PetscErrorCode IsFarTooStiff(GLMSolver *solver, Vec X, Vec R, PetscBool *
   PetscCall(SNESComputeFunction(solver->snes, solver->goal.safe, secant));
   PetscCall(VecAXPY(secant, -1, R));
   PetscCall(GLMEntriesExceed((GLMExcess){tangent, MAX_HIDDEN, secant, MAX_HIDDEN, solver->floor}, NULL, &row));
-  *stiff = (PetscBool)(row >= 0);
+  if (row < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->age.gauged = PETSC_FALSE;
+  PetscCall(VecCopy(solver->probe, solver->scale));
+  PetscCall(Gauge(solver, solver->scale, solver->scale, solver->gauge));
+  PetscCall(VecAXPBY(solver->gauge, MAX_HIDDEN, CANCELLED, solver->floor));
+  PetscCall(GLMEntriesExceed((GLMExcess){tangent, MAX_HIDDEN, secant, 1, solver->gauge}, NULL, &row));
+  if (row >= 0) solver->age.shift = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,13 +96,16 @@ static PetscReal Error(const PetscReal means[], PetscInt plain, PetscInt strict)
 
 static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, PetscReal means[], GLMVerdict *verdict)
 {
+  const PetscReal factor = PetscExpReal(solver->age.doubt);
+  PetscReal       error;
+
   PetscFunctionBegin;
   iteration->scale = solver->scale;
   iteration->gauge = solver->gauge;
   iteration->floor = solver->floor;
   PetscCall(GLMEntriesMeasure(iteration, means));
-  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), Error(means, GLM_AFTER, GLM_AFTER_STRICT),
-                          Error(means, GLM_MISSED, GLM_MISSED_STRICT), (PetscBool)(means[GLM_LARGE] > 0)};
+  error = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
+  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error, (PetscBool)(means[GLM_LARGE] > 0)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +129,6 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
   GLMIteration         iteration = {X, goal->safe, D, goal->tolerance, .before = solver->before, R, left > 0 ? solver->linear : NULL};
   const PetscBool      gauged    = solver->age.gauged;
   PetscReal            means[GLM_MEASURES];
-  PetscBool            stiff = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!goal->tolerance) {
@@ -141,7 +153,9 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
     PetscCall(VecCopy(D, solver->firstUpdate));
     PetscCall(VecCopy(solver->before, solver->firstResidual));
   }
-  if (verdict->error <= 1 && means[GLM_STUCK] > 0 && solver->age.solves) PetscCall(IsFarTooStiff(solver, X, R, &stiff));
-  if (stiff) verdict->error = verdict->matrix = MAX_HIDDEN;
+  if (k == 1) solver->untested = (PetscBool)(means[GLM_STUCK] > 0);
+  if (verdict->error > 1 || !solver->untested || !solver->age.solves) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DropIfFarTooStiff(solver, X, R));
+  if (solver->age.shift == 0) verdict->error = verdict->matrix = MAX_HIDDEN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,6 +10,10 @@
 #define MAX_HALVINGS     10
 #define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
 #define MAX_NOISE        11  /* roundoff times 4 to this power is its square root */
+#define FIRST_CHECK 16 /* solves before an estimate is checked, and at most so many more */
+#define MAX_TRUST 1024
+#define FADING 0.9 /* of the doubt, with each check */
+#define TRIFLE 0.01 /* of the error allowed */
 #define DEFAULT_DIVTOL   1e4 /* PETSc's default, which suits no guess that is nearly exact */
 
 typedef struct {
@@ -23,6 +27,7 @@ typedef struct {
   PetscInt   freshRun;     /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
+  PetscReal guess; /* of the error that it left */
   PetscReal  initial;      /* the first residual's norm */
 } Attempt;
 
@@ -162,10 +167,29 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Rows can hide an error, as when each has a share of one stiff term. Only the next update shows it, so the estimate is compared
+  with that where there is one. Returns whether it is time to make one for the purpose: ever more rarely, while nothing is hidden.
+*/
+static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
+{
+  GLMSolverAge *age = &attempt->solver->age;
+  PetscReal     excess;
+
+  if (attempt->k == 1) return (PetscBool)(++age->unchecked > FIRST_CHECK + age->trust && verdict->matrix > 0 && verdict->update > 1);
+  if (attempt->careful || attempt->k > 2) return PETSC_FALSE;
+  excess         = PetscLogReal((verdict->update + TRIFLE) / (attempt->guess + TRIFLE));
+  age->doubt     = PetscMax(FADING * age->doubt, excess);
+  age->trust     = excess > 1 ? 0 : PetscMax(age->trust, PetscMin(4 * age->unchecked, MAX_TRUST));
+  age->unchecked = 0;
+  return PETSC_FALSE;
+}
+
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  const PetscBool accurate = (PetscBool)(verdict->error <= 1);
+  const PetscBool check = Calibrate(attempt, verdict);
+  const PetscBool accurate = (PetscBool)(verdict->error <= 1 && (!check || Exhausted(snes)));
   PetscBool       noise;
 
   PetscFunctionBegin;
@@ -230,6 +254,11 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   PetscCall(Decide(snes, attempt, &verdict));
   if (!snes->reason) Continue(snes, attempt, &verdict);
   attempt->update = verdict.update;
+  attempt->guess = verdict.guess;
+  /* An old matrix that has made things worse may have led anywhere, so the new one is formed where it set out. */
+  if (snes->reason || attempt->fresh || !attempt->renew || verdict.guess <= verdict.update) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(X, 1, D));
+  PetscCall(Residual(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 #define GROWTH   30 /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
 #define INTERVAL 32 /* solves between looks that need no factorisation */
 #define PATIENCE 10 /* prices of a matrix between the first two that do; after that, the solves must double */
+#define CLEAR 1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
 #define FEW      8  /* random signs cancel the cross terms only among more unknowns than this */
 
 /* With the next matrix, all is looked at again. If `anew` it is another run. */
@@ -101,7 +102,7 @@ static PetscErrorCode FindWaves(Look *look)
 {
   GLMStructure *structure = &look->problem->structure;
   Vec           signs     = NULL;
-  PetscReal     square    = 0;
+  PetscReal     square    = 0, scatter = 0;
   PetscScalar   moment;
   PetscInt      n;
 
@@ -111,7 +112,7 @@ static PetscErrorCode FindWaves(Look *look)
   PetscCall(GLMPoolGet(look->problem->pool, &signs));
   PetscCall(VecGetSize(signs, &n));
   for (PetscInt round = 0; round < (n <= FEW ? n : 1); round++) {
-    PetscCall(n <= FEW ? GLMEntriesUnit(round, signs) : GLMEntriesDraw(NULL, 0, signs));
+    PetscCall(n <= FEW ? GLMEntriesUnit(round, signs) : GLMEntriesDraw(NULL, -1, signs));
     PetscCall(VecPointwiseMult(look->v, look->unit, signs));
     if (structure->mass.present) PetscCall(Project(look));
     for (PetscInt power = 0; power < 2; power++) PetscCall(Differentiate(look));
@@ -119,7 +120,8 @@ static PetscErrorCode FindWaves(Look *look)
     PetscCall(VecReciprocal(look->work)); /* which leaves zeros */
     PetscCall(VecPointwiseMult(look->v, look->v, look->work));
     PetscCall(VecDot(look->v, signs, &moment));
-    square -= PetscRealPart(moment) / (PetscReal)n;
+    if (n > FEW) PetscCall(VecNorm(look->v, NORM_2, &scatter));
+    if (PetscAbsScalar(moment) >= CLEAR * scatter) square -= PetscRealPart(moment) / (PetscReal)n;
   }
   if (!look->failed) structure->frequency = square > 0 && square < PETSC_INFINITY ? PetscSqrtReal(square) : 0;
   GLMPoolPut(look->problem->pool, &signs);
