@@ -134,7 +134,7 @@ run-built: $(BUILD)/bin/burgers
 test-built: all $(PROBLEMS) $(LAYERS)
 	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
 
-lint-built:
+lint-built: $(LIBRARY)
 	@INCLUDES='$(INCLUDES)' FORTRAN_FLAGS='$(if $(FORTRAN),$(FINCLUDE))' scripts/lint
 
 bench-built: all $(BUILD)/bench/benchmark

@@ -169,8 +169,7 @@ static PetscErrorCode LateClock(void)
       System s = {.n = 2, .F = Circle, .initial = {1, 0}, .t0 = late * 1.7e9, .end = late * 1.7e9 + 5};
 
       PetscCall(SystemRun(&s, Text("-ts_atol 1e-%d -ts_rtol 1e-%d", decade, decade), &o[late]));
-      CHECK_NEAR("a late clock", o[late].u[0], cos(5), late ? 1e-4 : 50 * pow(10, -decade)); /* the late clock resolves 2e-7 a step */
-      ;
+      CHECK_NEAR("a late clock", o[late].u[0], cos(5), pow(10, -decade));
     }
     CHECK(o[1].iterations < 2 * o[0].iterations, "a late clock takes %d iterations, against %d", (int)o[1].iterations,
           (int)o[0].iterations);

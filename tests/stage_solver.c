@@ -157,6 +157,62 @@ static PetscErrorCode SettingsAreKept(KSPType chosen)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CountHook(PETSC_UNUSED KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x, void *count)
+{
+  ++*(PetscInt *)count;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CountFirst(KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, void *count)
+{
+  return iteration ? PETSC_SUCCESS : CountHook(ksp, NULL, NULL, count);
+}
+
+static PetscErrorCode HooksSeeEverySolve(PetscBool monitored)
+{
+  System   s         = {.n = 2, .F = Follower, .G = Decay, .initial = {1, 1}, .end = 1};
+  PetscInt counts[3] = {0};
+  Outcome  o;
+  SNES     snes;
+  KSP      ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-3"));
+  PetscCall(TSGetSNES(s.ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPSetPreSolve(ksp, CountHook, &counts[0]));
+  PetscCall(KSPSetPostSolve(ksp, CountHook, &counts[1]));
+  if (monitored) PetscCall(KSPMonitorSet(ksp, CountFirst, &counts[2], NULL));
+  PetscCall(SystemFinish(&s, &o));
+  for (int k = 0; k < 2 + monitored; k++)
+    CHECK(counts[k] == o.iterations, "hook %d saw %d of %d solves", k, (int)counts[k], (int)o.iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Quartic)
+{
+  out[0] = udot[0] + 100 * u[0] * u[0] * u[0] * u[0];
+}
+
+/* No stage of so long a step is solved by one iteration. */
+static PetscErrorCode LimitIsKept(const char option[], SNESConvergedReason expected)
+{
+  System              s = {.n = 1, .F = Quartic, .initial = {1}};
+  Outcome             o = {0};
+  SNESConvergedReason reason;
+  SNES                snes;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, Text(AT_STEP "0.1 -ts_error_if_step_fails 0 %s", option)));
+  PetscCall(SystemSolveTo(&s, 1, &o));
+  PetscCall(TSGetSNES(s.ts, &snes));
+  PetscCall(SNESGetConvergedReason(snes, &reason));
+  CHECK(o.reason == TS_DIVERGED_NONLINEAR_SOLVE && reason == expected && o.iterations == 1, "%s: %s after %d iterations", option,
+        SNESConvergedReasons[reason], (int)o.iterations);
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -169,6 +225,10 @@ static PetscErrorCode Test(void)
   PetscCall(ChosenSolver(1, 0.02, "-snes_mf_operator", 1200));
   PetscCall(SettingsAreKept(KSPGMRES));
   PetscCall(SettingsAreKept(KSPPREONLY));
+  PetscCall(HooksSeeEverySolve(PETSC_FALSE));
+  PetscCall(HooksSeeEverySolve(PETSC_TRUE));
+  PetscCall(LimitIsKept("-snes_max_funcs 2", SNES_DIVERGED_FUNCTION_COUNT));
+  PetscCall(LimitIsKept("-snes_max_it 1", SNES_DIVERGED_MAX_IT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

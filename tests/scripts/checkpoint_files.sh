@@ -10,7 +10,7 @@ run=("$BIN/burgers" -grid 8 -output none -reference_steps 200 -pc_type redundant
 # Each format, written after step 10 of: burgers -grid 8 -steps 20 -ts_imexglm_type dimsim4 -ts_max_steps 10
 prints "temporal error" "${run[@]}" -steps 20 -ts_imexglm_type dimsim4
 whole=$(figure "temporal error")
-for version in 1 2; do
+for version in 1 2 3; do
   prints "in 20 steps" ranks 2 "${run[@]}" -steps 20 -ts_imexglm_restart "$ROOT/tests/data/checkpoint-v$version.h5" -ts_view
   holds "$(figure "temporal error") == $whole"
   grep -q "starts: 1," out || fail "the history of format $version was not used"

@@ -62,3 +62,11 @@ build tutorials/ex40
 PETSC_OPTIONS="-dll_append $LIBRARY" ./example -ts_type imexglm | grep Ball >ours
 holds "$(wc -l <ours) == 22" # it solves twice
 diff theirs ours
+
+# One ball on each rank, so an event changes the solution on one rank alone. It crashes if the ranks disagree.
+build tutorials/ex41
+balls=(ranks 2 ./example -ts_adapt_type none -ts_exact_final_time matchstep -ts_dt 1e-2 -ts_max_time 5 -ts_trajectory_type memory)
+"${balls[@]}" -ts_type cn | grep Ball | sort >theirs
+"${balls[@]}" -dll_append "$LIBRARY" -ts_type imexglm | grep Ball | sort >ours
+holds "$(wc -l <ours) >= 2"
+diff theirs ours

@@ -8,13 +8,13 @@
 #define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
 #define QUICK_ITERATIONS 10
 #define MAX_HALVINGS     10
-#define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
-#define MAX_NOISE        11  /* roundoff times 4 to this power is its square root */
-#define FIRST_CHECK 16 /* solves before an estimate is checked, and at most so many more */
-#define MAX_TRUST 1024
-#define FADING 0.9 /* of the doubt, with each check */
-#define TRIFLE 0.01 /* of the error allowed */
-#define DEFAULT_DIVTOL   1e4 /* PETSc's default, which suits no guess that is nearly exact */
+#define MAX_STALLS       5  /* updates that fail to shrink before noise in the function is blamed */
+#define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
+#define FIRST_CHECK      16 /* solves before an estimate is checked, and at most so many more */
+#define MAX_TRUST        1024
+#define FADING           0.9  /* of the doubt, with each check */
+#define TRIFLE           0.01 /* of the error allowed */
+#define DEFAULT_DIVTOL   1e4  /* PETSc's default, which suits no guess that is nearly exact */
 
 typedef struct {
   GLMSolver own, *solver; /* the caller's while it is attached */
@@ -27,7 +27,7 @@ typedef struct {
   PetscInt   freshRun;     /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
-  PetscReal guess; /* of the error that it left */
+  PetscReal  guess;        /* of the error that it left */
   PetscReal  initial;      /* the first residual's norm */
 } Attempt;
 
@@ -188,7 +188,7 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  const PetscBool check = Calibrate(attempt, verdict);
+  const PetscBool check    = Calibrate(attempt, verdict);
   const PetscBool accurate = (PetscBool)(verdict->error <= 1 && (!check || Exhausted(snes)));
   PetscBool       noise;
 
@@ -254,9 +254,9 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   PetscCall(Decide(snes, attempt, &verdict));
   if (!snes->reason) Continue(snes, attempt, &verdict);
   attempt->update = verdict.update;
-  attempt->guess = verdict.guess;
-  /* An old matrix that has made things worse may have led anywhere, so the new one is formed where it set out. */
-  if (snes->reason || attempt->fresh || !attempt->renew || verdict.guess <= verdict.update) PetscFunctionReturn(PETSC_SUCCESS);
+  attempt->guess  = verdict.guess;
+  /* An old matrix that does not contract may have led anywhere, so the new one is formed where it set out. */
+  if (snes->reason || attempt->fresh || !attempt->renew || verdict.matrix < SLOW_RATE * verdict.update) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(X, 1, D));
   PetscCall(Residual(snes));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,17 +5,19 @@
 #define TICKS      60   /* divides by the denominators of the usual abscissae */
 #define COARSE     1e-9 /* a clock whose tick is more of a step than this must be heeded */
 
-/*
-  t + theta h. A step matched to the final time ends exactly there, and no stage lies beyond it. A start begins just after t,
-  in case the equations switch exactly there.
-*/
+/* A start begins just after t, in case the equations switch exactly there. */
+PetscReal GLMStartTime(TS ts)
+{
+  return ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
+}
+
+/* t + theta h. A step matched to the final time ends exactly there, and no stage lies beyond it. */
 PetscReal GLMStageTime(TS ts, PetscReal theta)
 {
   const PetscReal time = ts->ptime + theta * ts->time_step;
   const PetscReal ulps = 4 * PETSC_MACHINE_EPSILON * PetscMax(PetscAbsReal(time), PetscAbsReal(ts->ptime));
 
-  if (theta == 0 && GLMOf(ts)->run.history.kind == GLM_STEP_START)
-    return ts->ptime + PetscMin(PETSC_MACHINE_EPSILON * PetscMax(ts->time_step, 2 * PetscAbsReal(ts->ptime)), ts->time_step);
+  if (theta == 0 && GLMOf(ts)->run.history.kind == GLM_STEP_START) return GLMStartTime(ts);
   if (ts->ptime >= ts->max_time || PetscAbsReal(time - ts->max_time) > ulps) return time;
   return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP || time > ts->max_time
              ? (theta == 1 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP ? time : ts->max_time)

@@ -26,6 +26,7 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
                "The paper's start cannot step past the final time; raise it");
     PetscCall(GLMPaperStart(&glm->stepper, tab->p, h, ratio, ok));
   } else {
+    glm->stepper.delay = (GLMStartTime(ts) - ts->ptime) / h;
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer = start->layer;
     glm->attempt.report.unseen =

@@ -131,6 +131,7 @@ PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *cha
 PetscErrorCode GLMInstallMonitor(TS ts);
 
 /* adapt.c */
+PetscReal      GLMStartTime(TS ts);
 PetscReal      GLMStageTime(TS ts, PetscReal theta);
 PetscReal      GLMFloor(TS ts);
 PetscErrorCode GLMAdaptBeginStep(TS ts);

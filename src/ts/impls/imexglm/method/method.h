@@ -81,13 +81,13 @@ PetscErrorCode GLMTableauSetDIMSIM(MPI_Comm comm, GLMTableau *tab, const char na
                                    const PetscReal A[], const PetscReal Ahat[]);
 void           GLMTableauCompleteDIMSIM(GLMTableau *tab);
 PetscErrorCode GLMTableauDerive(GLMTableau *tab);
+void           GLMTableauSetBDF(GLMTableau *tab, PetscInt k);
 PetscErrorCode GLMTableauVerify(MPI_Comm comm, GLMTableau *tab);
 PetscBool      GLMTableauEqual(const GLMTableau *a, const GLMTableau *b);
 PetscInt       GLMTableauGetOrder(const GLMTableau *tab);
 
 /* methods.c */
 PetscErrorCode GLMBuiltinGet(PetscInt index, GLMTableau *tab, PetscBool *found);
-void           GLMTableauSetBDF(GLMTableau *tab, PetscInt k);
 void           GLMTableauSetRungeKutta(GLMTableau *tab);
 
 /* registry.c: the methods that have names */

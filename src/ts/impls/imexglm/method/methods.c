@@ -122,28 +122,6 @@ static PetscErrorCode FromDIMSIM(const DIMSIM *method, GLMTableau *tab)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  IMEX-BDF: y_{n+1} = sum_j alpha_j y_{n+1-j} + h sum_j beta_j f_{n+1-j} + h gamma g_{n+1}, where 1/gamma = 1 + 1/2 + ... + 1/k and,
-  with b_j = (-1)^(j+1) (k choose j), alpha_j = gamma b_j/j and beta_j = gamma b_j. External vector j is the past's part of y_{n+j}.
-*/
-void GLMTableauSetBDF(GLMTableau *tab, PetscInt k)
-{
-  PetscReal harmonic = 0, b = -1;
-
-  *tab             = (GLMTableau){.p = k, .s = 1, .r = k, .c = {1}, .U = {{1}}, .family = GLM_MULTISTEP};
-  tab->stiffGrowth = PetscPowRealInt(2, k) / (PetscReal)k; /* that of its differences */
-  (void)snprintf(tab->name, sizeof(tab->name), "bdf%d", (int)k);
-  for (PetscInt j = 1; j <= k; j++) harmonic += 1 / (PetscReal)j;
-  tab->A[GLM_IMPLICIT][0][0] = 1 / harmonic;
-  for (PetscInt j = 1; j <= k; j++) {
-    b *= -(PetscReal)(k - j + 1) / (PetscReal)j;
-    tab->V[j - 1][0] = b / (PetscReal)j / harmonic;
-    if (j < k) tab->V[j - 1][j] = 1;
-    tab->B[GLM_EXPLICIT][j - 1][0] = b / harmonic;
-    tab->B[GLM_IMPLICIT][j - 1][0] = tab->V[j - 1][0] / harmonic;
-  }
-}
-
 /* Its one external vector is the solution, which a last, explicit stage forms. */
 void GLMTableauSetRungeKutta(GLMTableau *tab)
 {

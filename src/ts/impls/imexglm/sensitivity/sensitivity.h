@@ -63,6 +63,7 @@ typedef struct {
 } GLMTape;
 
 /* tape.c */
+PetscErrorCode GLMShadowDestroy(GLMShadow *shadow);
 PetscErrorCode GLMTapeCreate(GLMPool *pool, GLMTape **tape);
 PetscErrorCode GLMTapeDestroy(GLMPool *pool, GLMTape **tape);
 GLMSegment    *GLMTapeFind(const GLMTape *tape, PetscInt step);
@@ -80,7 +81,6 @@ PetscErrorCode GLMSegmentLoad(GLMSegment *segment, Vec like);
 PetscErrorCode GLMSegmentUnload(GLMSegment *segment);
 
 /* sweeps.c */
-PetscErrorCode GLMShadowDestroy(GLMShadow *shadow);
 PetscErrorCode GLMTapeTangent(GLMTape *tape, const GLMLinearisation *equations, PetscInt n, Vec sensitivities[]);
 PetscErrorCode GLMTapeAdjoint(GLMTape *tape, const GLMLinearisation *equations, PetscInt step, PetscInt n, Vec gradients[]);
 

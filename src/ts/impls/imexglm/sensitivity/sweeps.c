@@ -1,17 +1,6 @@
 /* The tangent of a step is its tape run forwards on derivatives, and the adjoint is the transpose of that, run backwards. */
 #include "sensitivity.h"
 
-PetscErrorCode GLMShadowDestroy(GLMShadow *shadow)
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < shadow->n * GLM_MAX_VECTORS; i++) PetscCall(VecDestroy(&shadow->slots[i]));
-  for (PetscInt j = 0; j < shadow->n; j++) PetscCall(VecDestroy(&shadow->shown[j]));
-  for (PetscInt k = 0; k < 3; k++) PetscCall(VecDestroy(&shadow->work[k]));
-  PetscCall(PetscFree2(shadow->slots, shadow->shown));
-  *shadow = (GLMShadow){0};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Fit(GLMShadow *shadow, PetscInt n, Vec like)
 {
   PetscFunctionBegin;

@@ -88,6 +88,17 @@ static PetscErrorCode ObserveSum(void *observer, const GLMTerms *terms, Vec resu
   return Append((GLMTape *)observer, GLM_OP_SUM, terms, result, NULL);
 }
 
+PetscErrorCode GLMShadowDestroy(GLMShadow *shadow)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < shadow->n * GLM_MAX_VECTORS; i++) PetscCall(VecDestroy(&shadow->slots[i]));
+  for (PetscInt j = 0; j < shadow->n; j++) PetscCall(VecDestroy(&shadow->shown[j]));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(VecDestroy(&shadow->work[k]));
+  PetscCall(PetscFree2(shadow->slots, shadow->shown));
+  *shadow = (GLMShadow){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode GLMTapeCreate(GLMPool *pool, GLMTape **tape)
 {
   PetscFunctionBegin;

@@ -142,6 +142,16 @@ PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first value was solved for at a later tick of the clock, by when the solution had drifted so far. */
+static PetscErrorCode TakeBack(GLMHistory *history, Vec drift)
+{
+  GLMSum sum = {0};
+
+  GLMSumAdd(&sum, 1, history->Y[0]);
+  GLMSumAdd(&sum, -1, drift);
+  return GLMSumStore(history->pool, &sum, &history->Y[0]);
+}
+
 /*
   Collocation never looks at the beginning of the step. One more solve there, Y_0 = u + tau (g(Y_0) - the polynomial's g),
   moves u by a local error if all is smooth. That may take a u on the edge of its range beyond it, so Y_0 is shown to no function
@@ -154,22 +164,28 @@ static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok
   const PetscReal     tau       = history->h / (PetscReal)history->tab->p;
   GLMScale            plain     = {.tolerance = stepper->scale.tolerance};
   PetscReal           offset, highest;
-  GLMPair             Z   = {0};
-  GLMSum              sum = {0};
+  Vec                 drift = NULL;
+  GLMPair             Z     = {0};
+  GLMSum              sum   = {0};
 
   PetscFunctionBegin;
-  GLMAddInterpolant(history, 0, 1, -tau / history->h, &sum);
+  GLMAddInterpolant(history, 0, 1, stepper->delay, &sum);
+  PetscCall(GLMSumStore(history->pool, &sum, &drift));
+  GLMAddInterpolant(history, 0, 1, stepper->delay - tau / history->h, &sum);
   GLMSumAdd(&sum, 1, history->Y[0]);
   GLMAddFirstF(history, tau, &sum);
   PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
   PetscCall(equations->begin(equations->context, 0));
   PetscCall(equations->correct(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
+  PetscCall(TakeBack(history, drift));
   PetscCall(GLMCrossedLayer(stepper, &plain, &offset, moved));
   PetscCall(GLMHighestDifference(stepper, &plain, &highest));
   *moved = (PetscBool)(*moved && offset > highest / 2);
   if (*moved) PetscCall(equations->solve(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
+  if (*moved) PetscCall(TakeBack(history, drift));
   PetscCall(GLMStageFinish(stepper, 0, 0, *moved ? history->Y[0] : history->values[0].u, NULL, ok));
   GLMPoolPutPair(history->pool, &Z);
+  GLMPoolPut(history->pool, &drift);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

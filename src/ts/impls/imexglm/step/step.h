@@ -24,6 +24,7 @@ typedef struct {
   GLMHistory  *history;
   GLMScale     scale;
   PetscBool    adaptive;
+  PetscReal    delay; /* of a start's first time, over the step */
 } GLMStepper;
 
 /* What a start has found. */
