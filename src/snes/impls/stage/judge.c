@@ -9,7 +9,7 @@
 #define BIAS       0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
 #define MAX_SHRUNK 4.0 /* the gauge is taken again before it allows this much too much */
 #define MAX_HIDDEN 1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
-#define CANCELLED 0.1 /* a sum that is less than this of its terms */
+#define CANCELLED  0.1 /* a sum that is less than this of its terms */
 
 static PetscErrorCode Multiply(void *W, Vec v, Vec product)
 {
@@ -104,8 +104,9 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
   iteration->gauge = solver->gauge;
   iteration->floor = solver->floor;
   PetscCall(GLMEntriesMeasure(iteration, means));
-  error = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
-  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error, (PetscBool)(means[GLM_LARGE] > 0)};
+  error    = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
+  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error,
+                          (PetscBool)(means[GLM_LARGE] > 0)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,6 +12,7 @@
 #define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
 #define FIRST_CHECK      16 /* solves before an estimate is checked, and at most so many more */
 #define MAX_TRUST        1024
+#define MAX_DOUBT        10
 #define FADING           0.9  /* of the doubt, with each check */
 #define TRIFLE           0.01 /* of the error allowed */
 #define DEFAULT_DIVTOL   1e4  /* PETSc's default, which suits no guess that is nearly exact */
@@ -179,13 +180,13 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
   if (attempt->k == 1) return (PetscBool)(++age->unchecked > FIRST_CHECK + age->trust && verdict->matrix > 0 && verdict->update > 1);
   if (attempt->careful || attempt->k > 2) return PETSC_FALSE;
   excess         = PetscLogReal((verdict->update + TRIFLE) / (attempt->guess + TRIFLE));
-  age->doubt     = PetscMax(FADING * age->doubt, excess);
+  age->doubt     = PetscClipInterval(excess, FADING * age->doubt, MAX_DOUBT);
   age->trust     = excess > 1 ? 0 : PetscMax(age->trust, PetscMin(4 * age->unchecked, MAX_TRUST));
   age->unchecked = 0;
   return PETSC_FALSE;
 }
 
-/* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. */
+/* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
   const PetscBool check    = Calibrate(attempt, verdict);
@@ -199,7 +200,8 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
     PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
     if (snes->reason > 0 && !accurate && !attempt->fresh) snes->reason = SNES_CONVERGED_ITERATING;
-    if (!snes->reason && (noise || (accurate && snes->ynorm <= GLM_ROUNDOFF * snes->xnorm))) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+    if (!snes->reason && (noise || verdict->guess == 0 || (accurate && snes->ynorm <= GLM_ROUNDOFF * snes->xnorm)))
+      snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   } else if (accurate || noise) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

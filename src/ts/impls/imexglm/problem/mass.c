@@ -143,7 +143,7 @@ PetscErrorCode GLMMassCheckRows(GLMProblem *problem, Vec G)
   PetscInt  row  = -1;
 
   PetscFunctionBegin;
-  if (problem->rows) PetscCall(GLMEntriesExceed((GLMExcess){G, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, &row));
+  if (problem->rows && problem->weighted) PetscCall(GLMEntriesExceed((GLMExcess){G, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, &row));
   if (row >= 0) PetscCall(VecNorm(G, NORM_1, &size));
   PetscCheck(row < 0 || PetscIsInfOrNanReal(size), PetscObjectComm((PetscObject)G), PETSC_ERR_SUP,
              "The RHS function is nonzero in row %" PetscInt_FMT
