@@ -68,7 +68,8 @@ static Number Temperature(Number H)
 FORMULA(Melting)
 {
   for (int i = 0; i < CELLS; i++)
-    out[i] = udot[i] - ((i ? Temperature(u[i - 1]) : 5) - 2 * Temperature(u[i]) + Temperature(u[PetscMin(i + 1, CELLS - 1)])) * CELLS * CELLS;
+    out[i] =
+        udot[i] - ((i ? Temperature(u[i - 1]) : 5) - 2 * Temperature(u[i]) + Temperature(u[PetscMin(i + 1, CELLS - 1)])) * CELLS * CELLS;
 }
 
 /* The reference is Euler's method at a step far under its limit. */

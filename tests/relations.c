@@ -6,7 +6,7 @@
 
 #define STATES    4
 #define MOST      (STATES + 2)
-#define END 40
+#define END       40
 #define TOLERANCE 1e-6
 
 typedef struct {
@@ -96,7 +96,8 @@ static void Write(Model *m, Form form)
     order[j] = i;
   }
   for (int i = 0; i < m->n; i++) {
-    for (int j = 0; j < m->n; j++) m->L[i][j] = (j == (form == PERMUTED_ROWS ? order[i] : i)) + (form == MIXED_ROWS ? Uniform(-0.2, 0.2) : 0);
+    for (int j = 0; j < m->n; j++)
+      m->L[i][j] = (j == (form == PERMUTED_ROWS ? order[i] : i)) + (form == MIXED_ROWS ? Uniform(-0.2, 0.2) : 0);
     if (form == SCALED_ROWS) m->L[i][i] = pow(10, Uniform(-6, 6));
     m->unit[i]  = form == SCALED_UNKNOWNS ? pow(10, Uniform(-6, 6)) : 1;
     m->place[i] = form == PERMUTED_UNKNOWNS ? order[i] : i;
@@ -105,7 +106,13 @@ static void Write(Model *m, Form form)
 
 static PetscErrorCode Solve(Model *m, Form form, Outcome *o)
 {
-  System s = {.n = m->n, .F = Written, .end = END, .dense = PETSC_TRUE, .alone = (PetscBool)(form < ON_ALL_RANKS), .idle = (PetscBool)(form == IDLE_RANK), .data = m};
+  System s = {.n     = m->n,
+              .F     = Written,
+              .end   = END,
+              .dense = PETSC_TRUE,
+              .alone = (PetscBool)(form < ON_ALL_RANKS),
+              .idle  = (PetscBool)(form == IDLE_RANK),
+              .data  = m};
   Number atol[MOST];
 
   PetscFunctionBeginUser;
@@ -141,7 +148,8 @@ static PetscErrorCode Test(void)
       CHECK(o.reason == TS_CONVERGED_TIME, "%s: %s", what, TSConvergedReasons[o.reason]);
       /* A multiplier has the error of a slope. */
       for (int i = 0; i < m.n; i++) CHECK_NEAR(what, m.unit[i] * o.u[m.place[i]], Exact(&m, i, END), (i > STATES ? 100 : 3) * TOLERANCE);
-      CHECK(fabs((double)o.iterations / (double)first.iterations - 1) < 0.3, "%s: %d solves in %d steps, against %d in %d", what, (int)o.iterations, (int)o.steps, (int)first.iterations, (int)first.steps);
+      CHECK(fabs((double)o.iterations / (double)first.iterations - 1) < 0.3, "%s: %d solves in %d steps, against %d in %d", what,
+            (int)o.iterations, (int)o.steps, (int)first.iterations, (int)first.steps);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,8 +8,8 @@
 FORMULA(Reactor)
 {
   const Number root = csqrt(u[1]), inflow = 3.3 * (0.9 / 737 - u[1]);
-  const Number r[]  = {18.7 * u[0] * u[0] * u[0] * u[0] * root, 0.58 * u[2] * u[3], 0.58 / 34.4 * u[0] * u[4], 0.09 * u[0] * u[3] * u[3],
-                       0.42 * u[5] * u[5] * root};
+  const Number r[] = {18.7 * u[0] * u[0] * u[0] * u[0] * root, 0.58 * u[2] * u[3], 0.58 / 34.4 * u[0] * u[4], 0.09 * u[0] * u[3] * u[3],
+                      0.42 * u[5] * u[5] * root};
 
   out[0] = udot[0] + 2 * r[0] - r[1] + r[2] + r[3];
   out[1] = udot[1] + r[0] / 2 + r[3] + r[4] / 2 - inflow;
@@ -135,8 +135,11 @@ static PetscErrorCode Test(void)
     PetscCall(ChargePump(tolerance, PETSC_TRUE, PETSC_TRUE));
     PetscCall(ChargePump(tolerance, PETSC_FALSE, PETSC_FALSE));
     if (decade % 2) continue;
-    PetscCall(Compare("the reactor", (System){.n = 6, .F = Reactor, .initial = {0.444, 0.00123, 0, 0.007, 0, 115.83 * 0.444 * 0.007}, .end = 180}, tolerance, reactor));
-    PetscCall(Compare("the amplifier", (System){.n = 8, .F = Amplifier, .initial = {0, 3, 3, 6, 3, 3, 6, 0}, .end = 0.2}, tolerance, amplifier));
+    PetscCall(Compare("the reactor",
+                      (System){.n = 6, .F = Reactor, .initial = {0.444, 0.00123, 0, 0.007, 0, 115.83 * 0.444 * 0.007}, .end = 180},
+                      tolerance, reactor));
+    PetscCall(
+        Compare("the amplifier", (System){.n = 8, .F = Amplifier, .initial = {0, 3, 3, 6, 3, 3, 6, 0}, .end = 0.2}, tolerance, amplifier));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

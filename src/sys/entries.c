@@ -117,7 +117,8 @@ PetscErrorCode GLMEntriesDraw(Vec sizes, PetscInt round, Vec v)
   for (PetscInt i = 0; i < e.n; i++) {
     const uint64_t hash = GLMMix(GLMMix((uint64_t)round << 40, (uint64_t)e.first + (uint64_t)i + 1), 0);
 
-    e.y[i] = (sizes ? Abs(&e, 0, i) : 1) * (1 - 2 * (PetscReal)(int)(hash >> 63)) * (round < 0 ? 1 : 0.75 + (PetscReal)(int)(hash >> 40 & 4095) / 8192);
+    e.y[i] = (sizes ? Abs(&e, 0, i) : 1) * (1 - 2 * (PetscReal)(int)(hash >> 63)) *
+             (round < 0 ? 1 : 0.75 + (PetscReal)(int)(hash >> 40 & 4095) / 8192);
   }
   PetscFunctionReturn(Close(&e));
 }

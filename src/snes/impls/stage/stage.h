@@ -29,17 +29,17 @@ typedef struct {
 
 /* How the matrix that the SNES holds has served. Costs are in linear solves. */
 typedef struct {
-  PetscReal shift;        /* or 0 if there is none to reuse */
-  PetscReal price, waste; /* what it cost, and what its age has cost since */
-  PetscReal noise;        /* how often the function has proved four times noisier than roundoff */
-  PetscReal doubt; /* the logarithm of the factor by which the error left has lately exceeded its estimate */
+  PetscReal shift;            /* or 0 if there is none to reuse */
+  PetscReal price, waste;     /* what it cost, and what its age has cost since */
+  PetscReal noise;            /* how often the function has proved four times noisier than roundoff */
+  PetscReal doubt;            /* the logarithm of the factor by which the error left has lately exceeded its estimate */
   PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be */
-  PetscInt  solves;       /* that it has served */
-  PetscInt  krylov;       /* iterations of its first linear solve, or -1 before it */
-  PetscInt  pause, delay; /* under KSPONLY, solves until reuse is tried again, and how many that was */
-  PetscInt  uses;         /* iterations, for the user's lags */
-  PetscBool direct;       /* the PC is an exact factorisation of it */
-  PetscBool gauged;       /* the solver's gauge is of this matrix */
+  PetscInt  solves;           /* that it has served */
+  PetscInt  krylov;           /* iterations of its first linear solve, or -1 before it */
+  PetscInt  pause, delay;     /* under KSPONLY, solves until reuse is tried again, and how many that was */
+  PetscInt  uses;             /* iterations, for the user's lags */
+  PetscBool direct;           /* the PC is an exact factorisation of it */
+  PetscBool gauged;           /* the solver's gauge is of this matrix */
 } GLMSolverAge;
 
 typedef struct {
@@ -56,7 +56,7 @@ typedef struct {
   Vec              before, linear, probe;      /* the last residual, and what the linear model left of it */
   Vec              firstUpdate, firstResidual; /* of this solve, without tolerances */
   PetscReal        level;                      /* that update's typical size, relative to the unknowns */
-  PetscBool untested; /* it left an unknown too nearly where it was to show that the matrix still holds */
+  PetscBool        untested;                   /* it left an unknown too nearly where it was to show that the matrix still holds */
 } GLMSolver;
 
 /* solver.c */
@@ -73,7 +73,7 @@ typedef struct {
   PetscReal update; /* the update just made */
   PetscReal error;  /* what is left */
   PetscReal matrix; /* the part of that which the linear model did not foresee */
-  PetscReal guess; /* the error before it was raised by the doubt */
+  PetscReal guess;  /* the error before it was raised by the doubt */
   PetscBool large;  /* the update is more than noise could be */
 } GLMVerdict;
 

@@ -234,10 +234,11 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
          {"matrix_price", FROM_2, 'r', &age->price}, {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", ONLY_2, 'r', NULL},
          {"matrix_exposure", ONLY_2, 'r', NULL}, {"matrix_level", ONLY_2, 'r', NULL}, {"matrix_noise", FROM_2, 'r', &age->noise},
          {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", ONLY_2, 'i', NULL}, {"matrix_direct", FROM_2, 'b', &age->direct});
-  FIELDS(-1, {"matrix_doubt", FROM_3, 'r', &age->doubt}, {"matrix_unchecked", FROM_3, 'i', &age->unchecked}, {"matrix_trust", FROM_3, 'i', &age->trust}, {"matrix_gauged", FROM_3, 'b', &age->gauged}, {"structure_mass", FROM_3, 'b', &structure->mass.present},
-         {"structure_known", FROM_3, 'b', &structure->known}, {"structure_due", FROM_3, 'b', &structure->due},
-         {"structure_shift", FROM_3, 'r', &structure->shift}, {"structure_solves", FROM_3, 'r', &structure->solves},
-         {"structure_next", FROM_3, 'r', &structure->next});
+  FIELDS(-1, {"matrix_doubt", FROM_3, 'r', &age->doubt}, {"matrix_unchecked", FROM_3, 'i', &age->unchecked},
+         {"matrix_trust", FROM_3, 'i', &age->trust}, {"matrix_gauged", FROM_3, 'b', &age->gauged},
+         {"structure_mass", FROM_3, 'b', &structure->mass.present}, {"structure_known", FROM_3, 'b', &structure->known},
+         {"structure_due", FROM_3, 'b', &structure->due}, {"structure_shift", FROM_3, 'r', &structure->shift},
+         {"structure_solves", FROM_3, 'r', &structure->solves}, {"structure_next", FROM_3, 'r', &structure->next});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});
   PetscCall(State(archive, snapshot, 0, &run->control.now));

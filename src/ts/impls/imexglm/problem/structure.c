@@ -1,11 +1,11 @@
 /* What the matrix tells when it is formed: which unknowns are of index 2, and whether g carries waves. */
 #include "problem.h"
 
-#define GROWTH   30 /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
-#define INTERVAL 32 /* solves between looks that need no factorisation */
-#define PATIENCE 10 /* prices of a matrix between the first two that do; after that, the solves must double */
-#define CLEAR 1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
-#define FEW      8  /* random signs cancel the cross terms only among more unknowns than this */
+#define GROWTH   30  /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
+#define INTERVAL 32  /* solves between looks that need no factorisation */
+#define PATIENCE 10  /* prices of a matrix between the first two that do; after that, the solves must double */
+#define CLEAR    1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
+#define FEW      8   /* random signs cancel the cross terms only among more unknowns than this */
 
 /* With the next matrix, all is looked at again. If `anew` it is another run. */
 void GLMStructureDoubt(GLMProblem *problem, PetscBool anew)
@@ -102,7 +102,7 @@ static PetscErrorCode FindWaves(Look *look)
 {
   GLMStructure *structure = &look->problem->structure;
   Vec           signs     = NULL;
-  PetscReal     square    = 0, scatter = 0;
+  PetscReal     square = 0, scatter = 0;
   PetscScalar   moment;
   PetscInt      n;
 
