@@ -135,7 +135,14 @@ static void Oregonator(PETSC_UNUSED PetscReal parameter, PETSC_UNUSED PetscReal 
                    .J = {{s * (1 - 2 * q * u[0] - u[1]), s * (1 - u[0]), 0}, {-u[1] / s, -(1 + u[0]) / s, 1 / s}, {w, 0, -w}}};
 }
 
-/* The final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13, relative. */
+/* The forcing has a kink at each multiple of pi. At those the solution tends to coth(pi/2)/2. */
+static void Kinks(PETSC_UNUSED PetscReal parameter, PetscReal t, const PetscScalar u[], Terms *terms)
+{
+  terms->g[0]    = PetscAbsReal(PetscSinReal(t)) - u[0];
+  terms->J[0][0] = -1;
+}
+
+/* The other final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13, relative. */
 static const Ode odes[] = {
     {"circle", 2, 0, 4, Circle, CircleExact, {0}, {0}, {{0}}},
     {"circle_mass", 2, 0, 4, CircleWithMass, CircleExact, {0}, {0}, {{2, 1}, {1, 3}}},
@@ -157,6 +164,7 @@ static const Ode odes[] = {
      {{0}}},
     {"robertson", 3, 0, 1000, Robertson, NULL, {1, 0, 0}, {0.336874530660716, 2.01370231826146e-6, 0.663123455636970}, {{0}}},
     {"oregonator", 3, 0, 360, Oregonator, NULL, {1, 2, 3}, {1.00081487031852, 1228.1785215499, 132.05549428465}, {{0}}},
+    {"kinks", 1, 0, 100 * PETSC_PI, Kinks, NULL, {0}, {0.545165705363684}, {{0}}},
 };
 
 static PetscErrorCode Evaluate(const Ode *ode, PetscReal t, Vec U, Terms *terms)
@@ -232,7 +240,7 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(problem->comm, ode->n, ode->n, PETSC_DETERMINE, PETSC_DETERMINE, ode->n, NULL, 0, NULL, &J));
   PetscCall(IJacobian(ts, 0, problem->initial, NULL, 1, J, J, ode)); /* the pattern, for colouring */
-  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness)
+  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness && ode->terms != Kinks)
     PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, ode));
   PetscCall(TSSetIJacobian(ts, J, J, IJacobian, ode));

@@ -33,3 +33,7 @@ const char    *FieldName(PetscInt index); /* NULL past the last */
 PetscBool      FieldIsLinear(const Problem *problem);
 PetscInt       FieldTakeJacobians(Problem *problem); /* how many were formed since the last call */
 PetscErrorCode FieldCreate(Problem *problem, const char name[]);
+
+/* plane.c: PDEs in two dimensions */
+const char    *PlaneName(PetscInt index); /* NULL past the last */
+PetscErrorCode PlaneCreate(Problem *problem, const char name[]);

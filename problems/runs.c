@@ -18,7 +18,8 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **
   else if (!strcmp(name, "brusselator")) PetscCall(BrusselatorCreate(*problem));
   else if (!strcmp(name, "bubble")) PetscCall(BubbleCreate(*problem));
   else if (FieldFind(name)) PetscCall(FieldCreate(*problem, name));
-  else PetscCall(OdeCreate(*problem, name));
+  else PetscCall(PlaneCreate(*problem, name));
+  if (!(*problem)->initial) PetscCall(OdeCreate(*problem, name));
   if (options) PetscCall(OptionsEnd(&database));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

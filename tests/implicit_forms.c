@@ -203,7 +203,8 @@ static PetscErrorCode Range(const char options[], PetscBool domain)
 
 static PetscErrorCode Test(void)
 {
-  const char *const options[] = {"", AT_STEP "0.01", "-ts_imexglm_type dimsim4", "-snes_type newtonls", "-snes_type ksponly"};
+  const char *const options[] = {"", "-ts_adapt_type none -ts_dt 0.01", "-ts_imexglm_type dimsim4", "-snes_type newtonls",
+                                 "-snes_type ksponly"};
 
   PetscFunctionBeginUser;
   PetscCall(Small());

@@ -238,6 +238,31 @@ PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By least squares, in units of the tolerances at u. `change` is s_1 - s_0. */
+PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal blend, GLMFit *fit)
+{
+  Entries   e       = {.in = {u, NULL, tolerance->vatol, tolerance->vrtol, f, s, change}};
+  PetscReal sums[4] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Open(&e));
+  for (PetscInt i = 0; i < e.n; i++) {
+    const PetscReal   allowed = Tolerance(tolerance, &e, i, Abs(&e, BASE, i)), weight = allowed > 0 ? 1 / allowed : 0;
+    const PetscScalar miss = weight * (e.x[4][i] - e.x[5][i]), step = weight * e.x[6][i];
+
+    sums[0] += PetscRealPart(miss * PetscConj(miss));
+    sums[1] += PetscRealPart(miss * PetscConj(step));
+    sums[2] += PetscRealPart(step * PetscConj(step));
+    sums[3]++;
+  }
+  PetscCall(Reduce(&e, sums, 4, MPIU_REAL, MPIU_SUM));
+  fit->blend   = sums[2] > 0 && sums[2] < PETSC_INFINITY ? blend + sums[1] / sums[2] : blend;
+  fit->first   = PetscSqrtReal(PetscAbsReal(sums[0] + blend * (2 * sums[1] + blend * sums[2])) / sums[3]);
+  fit->second  = PetscSqrtReal(PetscAbsReal(sums[0] + (blend - 1) * (2 * sums[1] + (blend - 1) * sums[2])) / sums[3]);
+  fit->blended = PetscSqrtReal(sums[0] / sums[3]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 enum { SOLUTION, SAFE, TOLERANCES, UPDATE, FIRST_UPDATE, SCALE, BEFORE, AFTER, LINEAR, FIRST_RESIDUAL, GAUGE, FLOOR };
 
 static inline PetscReal Scale(const Entries *e, PetscInt i, PetscReal size)

@@ -64,6 +64,13 @@ typedef struct {
 PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances);
 PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm);
 
+/* A guess s = s_0 + blend (s_1 - s_0) of f: the best blend, and the weighted norms of f - s_0, f - s_1 and f - s. */
+typedef struct {
+  PetscReal blend, first, second, blended;
+} GLMFit;
+
+PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal blend, GLMFit *fit);
+
 /* One iteration for R(X) = 0 with the matrix W. Without tolerances the first iteration's update and residual stand for them. */
 typedef struct {
   Vec       X, safe, update, tolerances, firstUpdate, scale; /* of the unknowns; the scale is that of the gauge */

@@ -212,7 +212,7 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   GLMSolverAge   *age = &attempt->solver->age;
   const PetscReal rate =
       attempt->k > 1 ? PetscMin(verdict->matrix / verdict->update, verdict->update / attempt->update) : verdict->matrix / verdict->update;
-  const PetscBool slow = (PetscBool)(verdict->matrix > 1 && !(rate < SLOW_RATE));
+  const PetscBool slow = (PetscBool)(verdict->matrix > 1 && !(rate < SLOW_RATE && verdict->guess < verdict->update));
 
   /* A matrix only gets older, so it is also due once an extra iteration costs more than its solves have on average. */
   if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste)

@@ -78,7 +78,7 @@ void GLMAdaptSetScale(TS ts, PetscBool tolerances)
 }
 
 /* May g be had without a solve, as the one-step pair needs? */
-PetscBool GLMAdaptHasIdentity(TS ts)
+static PetscBool HasIdentity(TS ts)
 {
   const GLMProblem *problem = &GLMOf(ts)->run.problem;
 
@@ -109,15 +109,16 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   const PetscReal   h       = Tick(ts);
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
   const GLMSituation situation = {
-      .h          = h,
-      .floor      = GLMFloor(ts),
-      .roundoff   = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
-      .price      = glm->run.problem.solver.age.price,
-      .rejections = rejections,
-      .order      = PetscMin(history->nvalues - 1, history->nsamples),
-      .external   = (PetscBool)(history->scale > 0),
-      .adaptive   = glm->stepper.adaptive,
-      .identity   = GLMAdaptHasIdentity(ts)};
+      .h           = h,
+      .floor       = GLMFloor(ts),
+      .roundoff    = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
+      .price       = glm->run.problem.solver.age.price,
+      .rejections  = rejections,
+      .order       = PetscMin(history->nvalues - 1, history->nsamples),
+      .external    = (PetscBool)(history->scale > 0),
+      .adaptive    = glm->stepper.adaptive,
+      .predictable = (PetscBool)(glm->run.problem.has[GLM_EXPLICIT] && glm->run.problem.has[GLM_IMPLICIT] && !glm->run.problem.weighted),
+      .identity    = HasIdentity(ts)};
 
   PetscFunctionBegin;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));

@@ -48,7 +48,13 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscCall(PetscLogEventBegin(GLM_Rescale, ts, 0, 0, 0));
   PetscCall(GLMHistoryPrepare(history, &glm->run.control.members[plan->member], plan->h, plan->tailored));
   PetscCall(PetscLogEventEnd(GLM_Rescale, ts, 0, 0, 0));
-  PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
+  if (plan->second) {
+    GLMFit fit = {0};
+
+    PetscCall(GLMStageWithSecondGuess(&glm->stepper, plan->state.guess.blend, &fit, ok));
+    glm->attempt.report.fit =
+        (GLMGuessReport){fit.blend, plan->h * fit.first, plan->h * fit.second, fit.blended < fit.first ? fit.blended / fit.first : 1};
+  } else PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,9 +71,9 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (glm->run.history.tab->family == GLM_MULTISTEP) PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->errors));
-  if (report->error > GLM_ALARM || report->errors[GLM_MAX_BDF] >= 0)
-    PetscCall(GLMEstimateRoughness(&glm->stepper, &report->roughness, &report->explicitness));
+  /* Among waves it may be best to go straight to an A-stable order. */
+  PetscCall(GLMEstimateOrders(&glm->stepper, glm->run.problem.structure.frequency > 0 ? 1 : glm->attempt.plan.member - 1, GLM_MAX_BDF,
+                              report->fit.gain, report->errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,8 +87,8 @@ static PetscErrorCode Brief(TS ts, PetscInt rejections)
   const PetscBool     mass = (PetscBool)(tolerance || problem->weighted || (control->automatic && glm->attempt.plan.state.choice.brief));
 
   PetscFunctionBegin;
-  problem->interest =
-      (GLMInterest){(PetscBool)(mass && problem->given && glm->attempt.plan.member != GLM_RUNGE_KUTTA), control->automatic, tolerance};
+  problem->interest = (GLMInterest){(PetscBool)(mass && problem->given && glm->attempt.plan.member != GLM_RUNGE_KUTTA),
+                                    control->automatic ? &glm->run.history : NULL, tolerance};
   if (rejections >= 2) GLMStructureDoubt(problem, PETSC_FALSE);
   if (!tolerance || !problem->has[GLM_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(&glm->pool, &glm->tolerances));
@@ -100,7 +106,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
 
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
-  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .roughness = -1, .explicitness = -1};
+  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .fit.gain = 1};
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));
   PetscCall(Brief(ts, rejections));
@@ -108,7 +114,6 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
-  attempt->plan.identity    = GLMAdaptHasIdentity(ts);
   attempt->report.price     = solver->age.price;
   attempt->report.frequency = glm->run.problem.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));

@@ -50,6 +50,7 @@ static PetscErrorCode Begin(void *context, PetscReal theta)
   TS ts = (TS)context;
 
   PetscFunctionBegin;
+  GLMOf(ts)->attempt.theta   = theta;
   GLMOf(ts)->attempt.outside = PETSC_FALSE;
   PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITS)); /* for a stage without a solve */
   PetscCall(TSPreStage(ts, GLMStageTime(ts, theta)));
@@ -67,17 +68,27 @@ static PetscReal Share(const TS_IMEXGLM *glm)
          PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
 }
 
-static PetscErrorCode Admit(void *context, Vec Y, PetscBool *inside)
+static PetscErrorCode Admit(void *context, PetscReal theta, Vec Y, PetscBool *inside)
 {
   TS          ts = (TS)context;
   PetscMPIInt all;
 
   PetscFunctionBegin;
-  PetscCall(TSFunctionDomainError(ts, GLMOf(ts)->run.problem.stage.time, Y, inside));
+  PetscCall(TSFunctionDomainError(ts, GLMStageTime(ts, theta), Y, inside));
   all = *inside;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)ts)));
+  if (GLMOf(ts)->attempt.flags[GLM_GUARDED])
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)ts)));
   *inside = (PetscBool)all;
-  if (!all) GLMOf(ts)->attempt.outside = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AdmitIterate(void *ts, Vec Y, PetscBool *inside)
+{
+  GLMAttempt *attempt = &GLMOf((TS)ts)->attempt;
+
+  PetscFunctionBegin;
+  PetscCall(Admit(ts, attempt->theta, Y, inside));
+  if (!*inside) attempt->outside = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,9 +99,10 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
   const PetscReal time    = GLMStageTime(ts, theta);
 
   PetscFunctionBegin;
-  problem->solver.goal =
-      (GLMSolverGoal){shift,        glm->stepper.adaptive ? glm->tolerances : NULL,         Share(glm), safe, glm->policy, once,
-                      .domain = ts, .admit = glm->attempt.flags[GLM_GUARDED] ? Admit : NULL};
+  problem->solver.goal = (GLMSolverGoal){shift,        glm->stepper.adaptive ? glm->tolerances : NULL,
+                                         Share(glm),   safe,
+                                         glm->policy,  once,
+                                         .domain = ts, .admit = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
   PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));
   PetscCall(GLMProblemSolve(problem, time, Z, Y, (PetscBool)(theta == 1), &ts->snes_its, &ts->ksp_its));
   PetscCall(PetscLogEventEnd(GLM_Stage, ts, 0, 0, 0));
@@ -204,7 +216,7 @@ PetscErrorCode GLMEquationsSetUp(TS ts)
   problem->weighted = (PetscBool)(glm->form == TS_IMEXGLM_RHS_RESIDUAL && ifunction && problem->has[GLM_EXPLICIT] &&
                                   glm->startType != TS_IMEXGLM_START_PAPER);
   glm->stepper.equations =
-      (GLMEquations){ts, {problem->has[GLM_EXPLICIT], problem->has[GLM_IMPLICIT]}, Begin, Solve, Correct, Evaluate, End};
+      (GLMEquations){ts, {problem->has[GLM_EXPLICIT], problem->has[GLM_IMPLICIT]}, Begin, Solve, Correct, Evaluate, End, Admit};
   glm->stepper.history = &glm->run.history;
   glm->pool.like       = ts->vec_sol;
   if (!ifunction) problem->structure.mass.present = PETSC_FALSE;

@@ -47,6 +47,7 @@ typedef struct {
   PetscBool   asked;   /* the adaptor asked for its error */
   PetscBool   excused; /* it is told that there is none to speak of */
   PetscBool   outside; /* its last solve met the edge of the function's domain */
+  PetscReal   theta;   /* of that stage */
   PetscMPIInt flags[GLM_FLAGS];
   GLMPlan     plan;
   GLMReport   report;
@@ -136,7 +137,6 @@ PetscReal      GLMStageTime(TS ts, PetscReal theta);
 PetscReal      GLMFloor(TS ts);
 PetscErrorCode GLMAdaptBeginStep(TS ts);
 void           GLMAdaptSetScale(TS ts, PetscBool tolerances);
-PetscBool      GLMAdaptHasIdentity(TS ts);
 PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections);
 PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, PetscBool *accept);
 

@@ -191,18 +191,16 @@ static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, Pe
          {"pace_forced", ALWAYS, 'i', &pace->forced}, {"pace_strained", ALWAYS, 'b', &pace->strained},
          {"pace_wanted", FROM_2, 'r', &pace->wanted}, {"pace_lost", FROM_2, 'r', &pace->lost}, {"pace_member", FROM_2, 'i', &pace->member},
          {"pace_next", FROM_2, 'i', &pace->next});
-  FIELDS(age, {"choice_calm", FROM_2, 'r', &choice->calm}, {"choice_wait", FROM_2, 'r', &choice->wait},
-         {"choice_lift", FROM_2, 'r', &choice->lift}, {"choice_time", FROM_2, 'r', &choice->time},
-         {"choice_cost", FROM_2, 'r', &choice->cost}, {"choice_steps", FROM_2, 'r', &choice->steps},
-         {"choice_rate", FROM_2, 'r', &choice->rate}, {"choice_spent", FROM_2, 'r', &choice->spent},
-         {"choice_patience", FROM_2, 'r', &choice->patience}, {"choice_rival_rate", FROM_2, 'r', &choice->rivalRate},
-         {"choice_rival_step", FROM_2, 'r', &choice->rivalStep}, {"choice_life", FROM_2, 'r', &choice->life},
-         {"choice_rival", FROM_2, 'i', &choice->rival}, {"choice_troubles", FROM_2, 'i', &choice->troubles},
-         {"choice_brief", FROM_2, 'i', &choice->brief}, {"choice_failed", FROM_2, 'i', &choice->failed},
-         {"choice_limited", FROM_2, 'b', &choice->limited});
+  FIELDS(age, {"choice_calm", ONLY_2, 'r', NULL}, {"choice_wait", ONLY_2, 'r', NULL}, {"choice_lift", ONLY_2, 'r', NULL},
+         {"choice_time", ONLY_2, 'r', NULL}, {"choice_cost", ONLY_2, 'r', NULL}, {"choice_steps", ONLY_2, 'r', NULL},
+         {"choice_rate", ONLY_2, 'r', NULL}, {"choice_spent", ONLY_2, 'r', NULL}, {"choice_patience", ONLY_2, 'r', NULL},
+         {"choice_rival_rate", ONLY_2, 'r', NULL}, {"choice_rival_step", ONLY_2, 'r', NULL}, {"choice_life", FROM_2, 'r', &choice->life},
+         {"choice_rival", ONLY_2, 'i', NULL}, {"choice_troubles", ONLY_2, 'i', NULL}, {"choice_brief", FROM_2, 'i', &choice->brief},
+         {"choice_failed", ONLY_2, 'i', NULL}, {"choice_limited", ONLY_2, 'i', NULL});
+  FIELDS(age, {"guess_blend", FROM_3, 'r', &state->guess.blend}, {"guess_idle", FROM_3, 'i', &state->guess.idle},
+         {"guess_pause", FROM_3, 'i', &state->guess.pause});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
-    FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", FROM_2, 'r', &choice->ceiling[member]},
-           {"choice_failed_at", FROM_2, 'r', &choice->failedAt[member]});
+    FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", ONLY_2, 'r', NULL}, {"choice_failed_at", ONLY_2, 'r', NULL});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -238,7 +236,8 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
          {"matrix_trust", FROM_3, 'i', &age->trust}, {"matrix_gauged", FROM_3, 'b', &age->gauged},
          {"structure_mass", FROM_3, 'b', &structure->mass.present}, {"structure_known", FROM_3, 'b', &structure->known},
          {"structure_due", FROM_3, 'b', &structure->due}, {"structure_shift", FROM_3, 'r', &structure->shift},
-         {"structure_solves", FROM_3, 'r', &structure->solves}, {"structure_next", FROM_3, 'r', &structure->next});
+         {"structure_solves", FROM_3, 'r', &structure->solves}, {"structure_fleeting", FROM_3, 'b', &structure->fleeting},
+         {"structure_next", FROM_3, 'r', &structure->next});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(member, {"member_steps", FROM_2, 'i', &run->steps[member]}, {"member_solves", FROM_2, 'i', &run->solves[member]});
   PetscCall(State(archive, snapshot, 0, &run->control.now));

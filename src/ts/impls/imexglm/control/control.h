@@ -14,9 +14,6 @@
 /* At this error a step is shortened before it is rejected, and the cause is looked for. */
 #define GLM_ALARM 0.7
 
-/* Differences that fall by less than this from one order to the next belong to a mode that is unstable, or at least unresolved. */
-#define GLM_ROUGH 0.7
-
 /* A matrix that costs fewer solves than this is not worth saving at the expense of a step. */
 #define GLM_CHEAP 6
 
@@ -35,25 +32,23 @@ typedef struct {
   PetscBool strained;    /* the last change came before the previous hold was over */
 } GLMPace;
 
-/* What `auto` remembers. Costs are in linear solves, a new matrix counting as its price. */
+/* How long histories have lasted. Costs are in linear solves, a new matrix counting as its price. */
 typedef struct {
-  PetscReal ceiling[GLM_MEMBERS];  /* just under the step at which each was found unstable, or 0 */
-  PetscReal failedAt[GLM_MEMBERS]; /* the step that each last had to leave for a rough mode */
-  PetscReal calm, wait, lift;      /* steps since a ceiling was set or lifted; how many to wait; the factor of the next lift */
-  PetscReal time, cost, steps;     /* of the window over which the rate, time per cost, is being measured */
-  PetscReal rate;                  /* over the last window */
-  PetscReal spent, patience;       /* since the family was last changed; before another is tried */
-  PetscReal rivalRate, rivalStep;  /* of the member that was left then */
-  PetscReal life;                  /* the cost of the history so far; at fixed step, its steps */
-  PetscInt  rival, troubles;       /* that member; the signs of instability since */
-  PetscInt  brief;                 /* histories in a row that were lost before they had paid for their start */
-  PetscInt  failed;                /* the member whose trial last failed, plus 1 */
-  PetscBool limited;               /* at the last sign, f was what limited the step */
+  PetscReal life;  /* the cost of this one so far; at fixed step, its steps */
+  PetscInt  brief; /* how many in a row were lost before they had paid for their start */
 } GLMChoice;
+
+/* IMEX-BDF's second guess of f. */
+typedef struct {
+  PetscReal blend;
+  PetscInt  idle;  /* steps in a row at which it has not paid */
+  PetscInt  pause; /* steps that are still to do without it */
+} GLMGuess;
 
 typedef struct {
   GLMPace   pace;
   GLMChoice choice;
+  GLMGuess  guess;
 } GLMState;
 
 typedef struct {
@@ -69,29 +64,37 @@ typedef struct {
   PetscReal h, floor, roundoff; /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
   PetscReal price;              /* of a matrix */
   PetscInt  rejections;
-  PetscInt  order;    /* the highest that the past solutions support */
-  PetscBool external; /* there are external vectors */
-  PetscBool adaptive; /* the error is controlled */
-  PetscBool identity; /* the mass matrix is the identity, which the one-step pair needs */
+  PetscInt  order;       /* the highest that the past solutions support */
+  PetscBool external;    /* there are external vectors */
+  PetscBool adaptive;    /* the error is controlled */
+  PetscBool identity;    /* the mass matrix is the identity, which the one-step pair needs */
+  PetscBool predictable; /* f is a slope, and there is a solve to save */
 } GLMSituation;
 
 typedef struct {
   PetscInt  member;
   PetscReal h;
-  PetscBool restart, identity; /* it is a start; as in the situation */
-  PetscBool tailored;          /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
-  GLMState  state;             /* after the step, if it is accepted */
+  PetscBool restart;  /* it is a start */
+  PetscBool tailored; /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
+  PetscBool second;   /* it is to make a second guess of f */
+  GLMState  state;    /* after the step, if it is accepted */
 } GLMPlan;
 
-/* What a step has shown. The details are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
+/* How the guesses of f have fared. */
 typedef struct {
-  PetscReal error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
-  PetscReal frequency;               /* of the waves in g, or 0 */
-  PetscBool layer;                   /* a start crossed one */
-  PetscBool unseen;                  /* or may have, in a sensitivity, whose error is not estimated */
-  PetscReal errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
-  PetscReal roughness;               /* the ratio of two successive differences of the solutions: near 1 or above if a mode is unresolved */
-  PetscReal explicitness;            /* h times the Lipschitz constant of f along the highest of them */
+  PetscReal blend;         /* that would have been best */
+  PetscReal first, second; /* h times their weighted errors */
+  PetscReal gain;          /* the error of the blend used, over the first's; at most 1 */
+} GLMGuessReport;
+
+/* What a step has shown. The other orders' errors are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
+typedef struct {
+  PetscReal      error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
+  PetscReal      frequency;               /* of the waves in g, or 0 */
+  PetscBool      layer;                   /* a start crossed one */
+  PetscBool      unseen;                  /* or may have, in a sensitivity, whose error is not estimated */
+  PetscReal      errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
+  GLMGuessReport fit;
 } GLMReport;
 
 /* What the adaptor and the output times allow. */
@@ -120,10 +123,8 @@ PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, cons
 /* choice.c */
 PetscBool GLMChoiceWantsOneStep(const GLMChoice *choice, PetscBool adaptive);
 void      GLMChoiceLose(GLMChoice *choice, PetscBool adaptive);
-void      GLMChoiceShrinking(GLMChoice *choice, PetscInt member, PetscReal h, const GLMReport *report);
-PetscReal GLMChoiceCeiling(const GLMChoice *choice, PetscInt member);
-void      GLMChoiceAvoidWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscBool identity, PetscReal *next);
-PetscBool GLMChoiceGivesUp(GLMControl *control, PetscReal ratio, PetscReal *next);
-void      GLMChoiceReview(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscBool identity, PetscReal *next);
+void      GLMChoiceCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
+PetscReal GLMChoiceWaveLimit(PetscInt order);
+void      GLMChoiceHeedWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal free, PetscReal *next);
 
 #pragma GCC visibility pop

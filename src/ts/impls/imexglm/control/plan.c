@@ -6,6 +6,7 @@
 
 #define UNWATCHED_GROWTH     2.0 /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
 #define MAX_OCTAVES_OF_NOISE 7   /* of ratio^p */
+#define NEAR_FLOOR           1e3 /* within this factor of its floor, a step may still be at the same jump */
 #define RESCALED_TRIES       3   /* after this many rejections the history itself is in doubt */
 
 void GLMControlSetUp(GLMControl *control, const GLMTableau *tab, PetscBool automatic)
@@ -24,7 +25,7 @@ void GLMControlLose(GLMControl *control, PetscBool adaptive, PetscBool continued
   GLMState *now = &control->now;
 
   GLMChoiceLose(&now->choice, adaptive);
-  if (continued) now->pace = (GLMPace){.member = now->pace.member, .next = now->pace.next};
+  if (continued) now->pace = (GLMPace){.member = now->pace.member, .next = now->pace.next, .lost = now->pace.lost};
   else *now = (GLMState){.pace.next = control->automatic && adaptive ? control->members[0].p : 0, .choice.brief = now->choice.brief};
 }
 
@@ -119,25 +120,45 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
+/* Can this member not go on from the history as it is? */
+static PetscBool NeedsStart(const GLMControl *control, const GLMSituation *situation, PetscInt member)
 {
-  const GLMPace    *last   = &control->now.pace;
-  const PetscInt    member = Member(control, situation);
-  const GLMTableau *tab    = &control->members[member];
-  const PetscReal   h = situation->h, slip = last->slip + (h - last->h);
-  const PetscBool   same  = (PetscBool)(PetscAbsReal(slip) <= situation->roundoff);
-  const GLMPace     fresh = {
-          .h = h, .wanted = last->wanted, .forced = h < 1e3 * situation->floor ? last->forced : 0, .member = member, .next = member};
+  const GLMPace *last = &control->now.pace;
+
+  if (member == GLM_RUNGE_KUTTA) return PETSC_FALSE;
+  if (last->h == 0 || last->layers || situation->h <= situation->floor) return PETSC_TRUE; /* there is none worth the name */
+  if (last->member != member && !situation->adaptive) return PETSC_TRUE;                   /* nothing would see a poor handover */
+  if (member == 0 && (situation->rejections >= RESCALED_TRIES || last->member == GLM_RUNGE_KUTTA)) return PETSC_TRUE;
+  return (PetscBool)(situation->order < control->members[member].p && !(member == 0 && situation->external));
+}
+
+/* In place of a step from the history: a start, or the one-step pair. */
+static void BeginAnew(const GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
+{
   GLMPace *pace = &plan->state.pace;
 
+  plan->restart =
+      (PetscBool) !(control->automatic && situation->identity && GLMChoiceWantsOneStep(&plan->state.choice, situation->adaptive));
+  pace->next   = !plan->restart ? GLM_RUNGE_KUTTA : (plan->member ? control->members[0].p : 0);
+  plan->member = pace->member = plan->restart ? 0 : GLM_RUNGE_KUTTA;
+}
+
+PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
+{
+  const GLMPace  *last   = &control->now.pace;
+  const PetscInt  member = Member(control, situation);
+  const PetscReal h = situation->h, slip = last->slip + (h - last->h);
+  const GLMPace   fresh = {.h      = h,
+                           .wanted = last->wanted,
+                           .lost   = last->h == 0 ? last->lost : 0,
+                           .forced = h < NEAR_FLOOR * situation->floor ? last->forced : 0,
+                           .member = member,
+                           .next   = member};
+  GLMPace        *pace  = &plan->state.pace;
+
   PetscFunctionBegin;
-  *plan = (GLMPlan){member, h, PETSC_FALSE, situation->identity, PETSC_FALSE, {fresh, control->now.choice}};
-  if (tab->family != GLM_ONE_STEP)
-    plan->restart = (PetscBool)(last->h == 0 || last->layers || h <= situation->floor ||
-                                (situation->order < tab->p && !(situation->external && member == 0)) ||
-                                (member == 0 && situation->rejections >= RESCALED_TRIES) ||
-                                (last->member != member && (!situation->adaptive || (member == 0 && last->member == GLM_RUNGE_KUTTA))));
-  if (!plan->restart && same && last->member == member) {
+  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member), .state = {fresh, control->now.choice, control->now.guess}};
+  if (!plan->restart && last->member == member && PetscAbsReal(slip) <= situation->roundoff) {
     *pace          = *last;
     pace->slip     = slip;
     pace->hold     = PetscMax(last->hold - 1, 0);
@@ -146,13 +167,10 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   } else if (!plan->restart && last->h > 0) {
     PetscCall(Change(control, situation, plan));
     /* Without error control, a step that keeps changing is as bad as a solution that does. */
-    if (!situation->adaptive && (plan->restart || tab->family == GLM_ONE_STEP)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
+    if (!situation->adaptive && (plan->restart || member == GLM_RUNGE_KUTTA)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
   }
-  if (!plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
-  *pace = fresh;
-  plan->restart =
-      (PetscBool) !(control->automatic && situation->identity && GLMChoiceWantsOneStep(&plan->state.choice, situation->adaptive));
-  plan->member = pace->member = plan->restart ? 0 : GLM_RUNGE_KUTTA;
-  pace->next                  = !plan->restart ? GLM_RUNGE_KUTTA : (member ? control->members[0].p : 0);
+  if (plan->restart) *pace = fresh;
+  if (plan->restart) BeginAnew(control, situation, plan);
+  plan->second = (PetscBool)(plan->member && plan->member <= GLM_MAX_BDF && situation->predictable && !plan->state.guess.pause);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

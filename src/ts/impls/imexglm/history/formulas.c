@@ -42,9 +42,33 @@ PetscReal GLMHistoryDiagonal(const GLMHistory *history, PetscInt stage)
   return 1 / leading;
 }
 
+/* Of IMEX-BDF: P - h ahat P', with P through the past solutions at their true times. */
+void GLMAddBackwardPart(const GLMHistory *history, GLMSum *sum)
+{
+  GLMAddPast(history, history->tab->p + 1, history->h, history->h, 0, 1, sum);
+  GLMAddPast(history, history->tab->p + 1, history->h, history->h, 1, -GLMHistoryDiagonal(history, 0), sum);
+}
+
+/* Of IMEX-BDF: f + g at the step's end, from the n latest samples. For one that does not hold it stands P'. */
+void GLMAddSlopes(const GLMHistory *history, PetscInt n, PetscReal weight, GLMSum *sum)
+{
+  const PetscReal h                    = history->h;
+  PetscReal       nodes[GLM_MAX_NODES] = {0};
+  Basis           basis;
+
+  for (PetscInt j = 0; j < n; j++) nodes[j] = history->samples[j].t / h;
+  GLMLagrange(n, nodes, 1, basis);
+  for (PetscInt j = 0; j < n; j++) {
+    const GLMSample *sample = &history->samples[j];
+
+    GLMSumAddPair(sum, weight * basis[0][j], sample->slope[GLM_IMPLICIT]);
+    if (!sample->slope[GLM_IMPLICIT].u) GLMAddPast(history, history->tab->p + 1, sample->t, h, 1, weight * basis[0][j] / h, sum);
+  }
+}
+
 /*
   Z_i = sum_j u_ij y_j + h sum_{j<i} (a_ij f_j + ahat_ij g_j). A one-step method's y is the solution. For IMEX-BDF it is
-  P - h ahat (P' - f), with P through the past solutions and f extrapolated, all at their true times.
+  the backward part, and h ahat times f extrapolated.
 */
 void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum)
 {
@@ -55,8 +79,7 @@ void GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum)
   else if (tab->family == GLM_GENERAL)
     for (PetscInt j = 0; j < tab->r; j++) GLMSumAddPair(sum, tab->U[stage][j], history->y[j]);
   else {
-    GLMAddPast(history, tab->p + 1, h, h, 0, 1, sum);
-    GLMAddPast(history, tab->p + 1, h, h, 1, -GLMHistoryDiagonal(history, 0), sum);
+    GLMAddBackwardPart(history, sum);
     GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, h * GLMHistoryDiagonal(history, 0), sum);
   }
   for (PetscInt j = 0; j < stage; j++)
@@ -198,13 +221,13 @@ void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues,
   GLMAddSamples(history, GLM_EXPLICIT, k, h, -ofF * h, sum);
 }
 
-/* The estimate that IMEX-BDF of order k would have after equal steps h: its defect is h^(k+1) (u^(k+1)/(k + 1) - f^(k)). */
-void GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum)
+/* The estimate that IMEX-BDF of order k would have after equal steps h: its defect is h^(k+1) (u^(k+1)/(k + 1) - gain f^(k)). */
+void GLMAddMultistepError(const GLMHistory *history, PetscInt k, PetscReal gain, GLMSum *sum)
 {
-  GLMAddDifference(history, k, MULTISTEP_VALUES / (PetscReal)(k + 1), -MULTISTEP_F, sum);
+  GLMAddDifference(history, k, MULTISTEP_VALUES / (PetscReal)(k + 1), -gain * MULTISTEP_F, sum);
 }
 
-/* The same for the steps really taken. The defect is a multiple of Y - P, and the error of the extrapolated f. */
+/* The same for the steps really taken. The defect is a multiple of Y - P, and the error of the guess of f. */
 static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
 {
   const GLMTableau *tab    = history->tab;
@@ -216,7 +239,8 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
   GLMSumAdd(sum, defect, history->Y[0]);
   GLMAddPast(history, tab->p + 1, h, h, 0, -defect, sum);
   GLMSumAddPair(sum, -MULTISTEP_F * h, history->slope[0][GLM_EXPLICIT]);
-  GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP_F * h, sum);
+  if (history->slope[1][GLM_EXPLICIT].u) GLMSumAddPair(sum, MULTISTEP_F * h, history->slope[1][GLM_EXPLICIT]);
+  else GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP_F * h, sum);
 }
 
 /* For a named method and its start: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */

@@ -52,6 +52,9 @@ static void PushNode(GLMHistory *history, PetscReal t, PetscInt i)
   for (PetscInt j = history->nsamples++; j > 0; j--) history->samples[j] = history->samples[j - 1];
   history->samples[0]             = (GLMSample){t, {history->slope[i][GLM_EXPLICIT]}};
   history->slope[i][GLM_EXPLICIT] = (GLMPair){0};
+  if (history->tab->family != GLM_MULTISTEP) return;
+  history->samples[0].slope[GLM_IMPLICIT] = history->slope[i][GLM_IMPLICIT];
+  history->slope[i][GLM_IMPLICIT]         = (GLMPair){0};
 }
 
 /* A short step between two long ones, as to an output time, leaves two nodes so close that their errors would be amplified. */
@@ -112,7 +115,7 @@ PetscErrorCode GLMHistoryPrepare(GLMHistory *history, const GLMTableau *tab, Pet
   history->tab      = tab;
   history->h        = h;
   history->tailored = tailored;
-  if (tab->family != GLM_GENERAL) DropExternals(history);
+  if (tab->family != GLM_GENERAL && history->scale > 0) DropExternals(history);
   if (history->scale == 0) Thin(history, h, PetscMax(tab->p + 1, history->nvalues - history->nsamples + tab->p));
   if (tab->family == GLM_GENERAL && h != history->scale) PetscCall(Rescale(history, tab, h));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,7 +54,7 @@ typedef enum { GLM_STEP_NONE = 0, GLM_STEP_STAGES = 1, GLM_STEP_START = 2 } GLMS
 
 typedef struct {
   PetscReal t;                /* relative to the base, so that a large time loses no digits of a short step */
-  GLMPair   slope[GLM_PARTS]; /* f; and g, while there are external vectors */
+  GLMPair   slope[GLM_PARTS]; /* f; and g while there are external vectors, or else f + g after a second guess */
 } GLMSample;
 
 typedef struct {
@@ -99,13 +99,15 @@ PetscErrorCode GLMHistoryAdvance(GLMHistory *history, GLMFamily next);
 void GLMAddPast(const GLMHistory *history, PetscInt n, PetscReal t, PetscReal unit, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void GLMAddSamples(const GLMHistory *history, PetscInt part, PetscInt n, PetscReal t, PetscReal weight, GLMSum *sum);
 PetscReal GLMHistoryDiagonal(const GLMHistory *history, PetscInt stage);
+void      GLMAddBackwardPart(const GLMHistory *history, GLMSum *sum);
+void      GLMAddSlopes(const GLMHistory *history, PetscInt n, PetscReal weight, GLMSum *sum);
 void      GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
 void      GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
 void      GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void      GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
 void      GLMAddSolution(const GLMHistory *history, PetscReal t, PetscReal length, GLMSum *sum);
 void      GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
-void      GLMAddMultistepError(const GLMHistory *history, PetscInt k, GLMSum *sum);
+void      GLMAddMultistepError(const GLMHistory *history, PetscInt k, PetscReal gain, GLMSum *sum);
 void      GLMAddError(const GLMHistory *history, GLMSum *sum);
 
 /* norm.c */

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
   GLMMass   mass;
   PetscBool known, due;   /* M has been looked at; it is to be again, with the next matrix */
+  PetscBool fleeting;     /* the waves are not most of g, and may be gone from the solution */
   PetscReal shift;        /* of the run's first look */
   PetscReal frequency;    /* typical of the waves in g, if its eigenvalues are mostly those; otherwise 0 */
   PetscReal solves, next; /* so far; before the index and the waves are looked at again */
@@ -46,7 +47,8 @@ typedef struct {
 
 /* What the caller has a use for. */
 typedef struct {
-  PetscBool           mass, waves;
+  PetscBool           mass;
+  const GLMHistory   *waves;     /* in which to look for them, or NULL */
   const GLMTolerance *tolerance; /* under error control, or else NULL */
 } GLMInterest;
 
@@ -86,6 +88,7 @@ PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G,
 
 /* structure.c */
 void           GLMStructureDoubt(GLMProblem *problem, PetscBool anew);
+PetscBool      GLMStructureIsWanted(const GLMProblem *problem);
 PetscErrorCode GLMStructureExamine(void *problem, Vec X, PetscBool *assembled);
 
 /* solve.c */

@@ -23,7 +23,7 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
   PetscBool       unstored;
 
   PetscFunctionBegin;
-  if (problem->interest.mass && !problem->structure.known) solver->age.shift = 0;
+  if (GLMStructureIsWanted(problem)) solver->age.shift = 0;
   solver->goal.examine = GLMStructureExamine;
   solver->goal.context = problem;
   /* A shift that differs by roundoff, as from a start to IMEX-BDF, is the same. */

@@ -5,6 +5,8 @@
 #define INTERVAL 32  /* solves between looks that need no factorisation */
 #define PATIENCE 10  /* prices of a matrix between the first two that do; after that, the solves must double */
 #define CLEAR    1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
+#define FADING   0.8 /* of waves that were seen in the solution, with each look that finds none */
+#define HIGHEST  6   /* the difference in which waves are looked for */
 #define FEW      8   /* random signs cancel the cross terms only among more unknowns than this */
 
 /* With the next matrix, all is looked at again. If `anew` it is another run. */
@@ -17,6 +19,16 @@ void GLMStructureDoubt(GLMProblem *problem, PetscBool anew)
   if (!anew) return;
   structure->shift = structure->frequency = structure->solves = 0;
   GLMPoolPut(problem->pool, &structure->mass.exempt);
+}
+
+/* Is a look worth a matrix that the solver would not form? */
+PetscBool GLMStructureIsWanted(const GLMProblem *problem)
+{
+  const GLMStructure *structure = &problem->structure;
+
+  return (PetscBool)((problem->interest.mass && !structure->known) ||
+                     (problem->interest.waves && problem->interest.tolerance && structure->fleeting && structure->frequency > 0 &&
+                      structure->solves > structure->next + PATIENCE * problem->solver.age.price));
 }
 
 typedef struct {
@@ -93,38 +105,93 @@ static PetscErrorCode Differentiate(Look *look)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Into units of the tolerances. */
+static PetscErrorCode Weigh(Look *look, Vec v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(look->unit, look->work));
+  PetscCall(VecReciprocal(look->work)); /* which leaves zeros */
+  PetscCall(VecPointwiseMult(v, v, look->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* products[k] = A^(k+1) v, all in units of the tolerances. */
+static PetscErrorCode Powers(Look *look, Vec v, Vec products[2])
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(look->v, look->unit, v));
+  if (look->problem->structure.mass.present) PetscCall(Project(look));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(Differentiate(look));
+    PetscCall(VecCopy(look->v, products[k]));
+    PetscCall(Weigh(look, products[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mean of v A^2 v over random signs v is that of the eigenvalues' squares. It is negative if they lie mostly near the imaginary axis. */
+static PetscErrorCode MeanSquare(Look *look, Vec x[3], PetscReal *mean)
+{
+  PetscScalar moment;
+  PetscReal   deviation = 0;
+  PetscInt    n;
+
+  PetscFunctionBegin;
+  *mean = 0;
+  PetscCall(VecGetSize(x[0], &n));
+  for (PetscInt round = 0; round < (n <= FEW ? n : 1); round++) {
+    PetscCall(n <= FEW ? GLMEntriesUnit(round, x[0]) : GLMEntriesDraw(NULL, -1, x[0]));
+    PetscCall(Powers(look, x[0], x + 1));
+    PetscCall(VecDot(x[2], x[0], &moment));
+    if (n > FEW) PetscCall(VecNorm(x[2], NORM_2, &deviation));
+    if (PetscAbsScalar(moment) >= CLEAR * deviation) *mean += PetscRealPart(moment) / (PetscReal)n;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If the highest difference v of the solutions is a wave, A^2 v = a A v + b v, and its eigenvalue's square is about b < -a^2/2. */
+static PetscErrorCode ModeSquare(Look *look, const GLMHistory *history, Vec x[3], PetscReal *square)
+{
+  GLMSum      sum = {0};
+  PetscScalar dots[3][3];
+  PetscReal   g[3][3], a, b, determinant;
+
+  PetscFunctionBegin;
+  GLMAddPast(history, HIGHEST + 1, 0, history->h, HIGHEST, 1, &sum);
+  PetscCall(GLMTermsEvaluate(&sum.u, x[0]));
+  PetscCall(Weigh(look, x[0]));
+  PetscCall(Powers(look, x[0], x + 1));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(VecMDot(x[i], 3, x, dots[i]));
+  for (PetscInt i = 0; i < 9; i++) g[i / 3][i % 3] = PetscRealPart(dots[i / 3][i % 3]);
+  determinant = g[0][0] * g[1][1] - g[0][1] * g[0][1];
+  a           = (g[0][0] * g[1][2] - g[0][1] * g[0][2]) / determinant;
+  b           = (g[1][1] * g[0][2] - g[0][1] * g[1][2]) / determinant;
+  *square     = a * a < -2 * b && 2 * (a * g[1][2] + b * g[0][2]) > g[2][2] ? b : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   IMEX-BDF is unstable on waves that it does not resolve, and by the time that shows it has filled the solution with noise that
-  nothing damps. The mean of v A^2 v over random signs v, in units of the tolerances, is that of the eigenvalues' squares, which
-  is negative if they lie mostly near the imaginary axis.
+  nothing damps. So they are looked for in all of g; and where they are only a part of it, in the solution.
 */
 static PetscErrorCode FindWaves(Look *look)
 {
-  GLMStructure *structure = &look->problem->structure;
-  Vec           signs     = NULL;
-  PetscReal     square = 0, scatter = 0;
-  PetscScalar   moment;
-  PetscInt      n;
+  const GLMHistory *history   = look->problem->interest.waves;
+  GLMStructure     *structure = &look->problem->structure;
+  Vec               x[3]      = {NULL};
+  PetscReal         square;
 
   PetscFunctionBegin;
   if (structure->mass.exempt) PetscCall(VecPointwiseMult(look->work, look->unit, structure->mass.exempt));
   if (structure->mass.exempt) PetscCall(VecAXPY(look->unit, -1, look->work));
-  PetscCall(GLMPoolGet(look->problem->pool, &signs));
-  PetscCall(VecGetSize(signs, &n));
-  for (PetscInt round = 0; round < (n <= FEW ? n : 1); round++) {
-    PetscCall(n <= FEW ? GLMEntriesUnit(round, signs) : GLMEntriesDraw(NULL, -1, signs));
-    PetscCall(VecPointwiseMult(look->v, look->unit, signs));
-    if (structure->mass.present) PetscCall(Project(look));
-    for (PetscInt power = 0; power < 2; power++) PetscCall(Differentiate(look));
-    PetscCall(VecCopy(look->unit, look->work));
-    PetscCall(VecReciprocal(look->work)); /* which leaves zeros */
-    PetscCall(VecPointwiseMult(look->v, look->v, look->work));
-    PetscCall(VecDot(look->v, signs, &moment));
-    if (n > FEW) PetscCall(VecNorm(look->v, NORM_2, &scatter));
-    if (PetscAbsScalar(moment) >= CLEAR * scatter) square -= PetscRealPart(moment) / (PetscReal)n;
-  }
-  if (!look->failed) structure->frequency = square > 0 && square < PETSC_INFINITY ? PetscSqrtReal(square) : 0;
-  GLMPoolPut(look->problem->pool, &signs);
+  for (PetscInt k = 0; k < 3; k++) PetscCall(GLMPoolGet(look->problem->pool, &x[k]));
+  PetscCall(MeanSquare(look, x, &square));
+  structure->fleeting = (PetscBool) !(square < 0);
+  if (structure->fleeting && history->nvalues > HIGHEST) PetscCall(ModeSquare(look, history, x, &square));
+  structure->frequency *= FADING;
+  if (!look->failed && square < 0 && square > -PETSC_INFINITY)
+    structure->frequency = PetscMax(structure->fleeting ? structure->frequency : 0, PetscSqrtReal(-square));
+  for (PetscInt k = 0; k < 3; k++) GLMPoolPut(look->problem->pool, &x[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

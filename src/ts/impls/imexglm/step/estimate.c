@@ -10,43 +10,18 @@ PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error)
   return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, error);
 }
 
-static PetscErrorCode Difference(GLMStepper *stepper, PetscInt k, PetscReal ofValues, PetscReal ofF, PetscReal *norm)
-{
-  GLMSum sum = {0};
-
-  GLMAddDifference(stepper->history, k, ofValues, ofF, &sum);
-  return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, norm);
-}
-
-/* errors[j]: the estimate that IMEX-BDF of order j would have, from one order below the step's to two above, where the history is long enough to tell. */
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[])
+/* errors[j]: the estimate that IMEX-BDF of order j would have, from the lowest to two above the step's, where the history is long enough to tell. */
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt lowest, PetscInt highest, PetscReal gain, PetscReal errors[])
 {
   const GLMHistory *history = stepper->history;
   const PetscInt    k       = history->tab->p;
   GLMSum            sum     = {0};
 
   PetscFunctionBegin;
-  for (PetscInt j = PetscMax(k - 1, 1); j <= PetscMin(k + 2, highest) && j < history->nvalues && j <= history->nsamples; j++) {
+  for (PetscInt j = PetscMax(lowest, 1); j <= PetscMin(k + 2, highest) && j < history->nvalues && j <= history->nsamples; j++) {
     if (j == k) continue;
-    GLMAddMultistepError(history, j, &sum);
+    GLMAddMultistepError(history, j, gain, &sum);
     PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &errors[j]));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The highest difference of the solutions over the one before it; and h times that difference of f, over it. */
-PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness)
-{
-  const GLMHistory *history = stepper->history;
-  const PetscInt    k       = PetscMin(history->tab->p + (history->tab->family == GLM_MULTISTEP), history->nvalues - 1);
-  PetscReal         lower, higher, ofF = 0;
-
-  PetscFunctionBegin;
-  if (k < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Difference(stepper, k - 1, 1, 0, &lower));
-  PetscCall(Difference(stepper, k, 1, 0, &higher));
-  if (history->scale == 0 && history->nsamples >= k) PetscCall(Difference(stepper, PetscMin(k + 1, history->nsamples), 0, 1, &ofF));
-  if (lower > 0 && higher > 0) *roughness = higher / lower;
-  if (higher > 0) *explicitness = ofF / higher;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

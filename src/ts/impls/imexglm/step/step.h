@@ -17,6 +17,7 @@ typedef struct {
   /* f(Y), or for an identity mass matrix g(Y) */
   PetscErrorCode (*evaluate)(void *context, PetscInt part, PetscReal theta, Vec Y, GLMPair *slope, PetscBool *ok);
   PetscErrorCode (*end)(void *context, PetscReal theta, PetscInt stage, Vec Y, PetscBool *ok);
+  PetscErrorCode (*admit)(void *context, PetscReal theta, Vec Y, PetscBool *inside); /* the functions' domain */
 } GLMEquations;
 
 typedef struct {
@@ -39,10 +40,12 @@ PetscErrorCode GLMStageSolve(GLMStepper *stepper, PetscReal theta, PetscReal dia
 PetscErrorCode GLMStageFinish(GLMStepper *stepper, PetscReal theta, PetscInt stage, Vec Y, GLMPair *f, PetscBool *ok);
 PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, PetscBool *ok);
 
+/* secondguess.c */
+PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLMFit *fit, PetscBool *ok);
+
 /* estimate.c */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error);
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal errors[]);
-PetscErrorCode GLMEstimateRoughness(GLMStepper *stepper, PetscReal *roughness, PetscReal *explicitness);
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt lowest, PetscInt highest, PetscReal gain, PetscReal errors[]);
 
 /* collocation.c */
 PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *moved, PetscBool *ok);

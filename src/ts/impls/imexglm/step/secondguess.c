@@ -1,0 +1,73 @@
+/*
+  A step of IMEX-BDF is Y = Z + d (s + g(Y)), where s stands for f(Y). Its usual s extrapolates f, which is both its largest error
+  and its stability limit. With E_k the extrapolation from k samples, there is a second guess of the same order:
+
+    s_0 = E_k f,    s_1 = f(Z + d E_{k-1} (f + g)),    s = s_0 + blend (s_1 - s_0).
+
+  s_1 reaches further, but not beside a stiff g. So the next blend is the one that would have fitted this step's f(Y) best.
+*/
+#include "step.h"
+
+/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. */
+static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscBool *ok)
+{
+  const GLMEquations *equations  = &stepper->equations;
+  GLMHistory         *history    = stepper->history;
+  GLMPair             second     = {0};
+  Vec                 prediction = NULL;
+  GLMSum              sum        = {0};
+  PetscBool           inside;
+
+  PetscFunctionBegin;
+  GLMSumAdd(&sum, 1, Z);
+  GLMAddSlopes(history, PetscMax(history->tab->p - 1, 1), diagonal, &sum);
+  PetscCall(GLMSumStore(history->pool, &sum, &prediction));
+  PetscCall(equations->admit(equations->context, 1, prediction, &inside));
+  if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, &second, ok));
+  GLMPoolPut(history->pool, &prediction);
+  *change = second.u;
+  GLMSumAdd(&sum, 1, *change);
+  GLMSumAdd(&sum, -1, first);
+  if (inside) PetscCall(GLMSumStore(history->pool, &sum, change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step, for a history that has been prepared. Its s goes where a second stage's f would, and f + g where its g would. */
+PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLMFit *fit, PetscBool *ok)
+{
+  const GLMEquations *equations = &stepper->equations;
+  GLMHistory         *history   = stepper->history;
+  const PetscReal     diagonal  = history->h * GLMHistoryDiagonal(history, 0);
+  GLMPair            *slope = history->slope[0], Z = {0};
+  Vec                *s = &history->slope[1][GLM_EXPLICIT].u, change = NULL;
+  GLMSum              sum = {0};
+
+  PetscFunctionBegin;
+  history->kind = GLM_STEP_STAGES;
+  GLMAddSamples(history, GLM_EXPLICIT, history->tab->p, history->h, 1, &sum);
+  PetscCall(GLMSumStore(history->pool, &sum, s));
+  GLMAddBackwardPart(history, &sum);
+  PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
+  PetscCall(equations->begin(equations->context, 1));
+  PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, ok));
+  GLMSumAdd(&sum, 1, *s);
+  GLMSumAdd(&sum, blend, change);
+  PetscCall(GLMSumStore(history->pool, &sum, s));
+  GLMSumAdd(&sum, 1, Z.u);
+  GLMSumAdd(&sum, diagonal, *s);
+  PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
+  if (*ok) {
+    GLMAddGuess(history, 0, Z.u, &sum);
+    PetscCall(GLMSumStore(history->pool, &sum, &history->Y[0]));
+    PetscCall(equations->solve(equations->context, 1, 1 / diagonal, Z, history->values[0].u, history->Y[0]));
+    GLMSumAdd(&sum, 1 / diagonal, history->Y[0]);
+    GLMSumAdd(&sum, -1 / diagonal, Z.u);
+  }
+  PetscCall(GLMStageFinish(stepper, 1, 0, history->Y[0], &slope[GLM_EXPLICIT], ok));
+  GLMSumAddPair(&sum, 1, slope[GLM_EXPLICIT]);
+  if (*ok) PetscCall(GLMSumStorePair(history->pool, &sum, &slope[GLM_IMPLICIT]));
+  if (*ok && change) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change, blend, fit));
+  GLMPoolPutPair(history->pool, &Z);
+  GLMPoolPut(history->pool, &change);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
