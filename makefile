@@ -114,7 +114,7 @@ $(BUILD)/bin/imexglm-design: $(call objects,src/tools/design/*.c) $(TOOL) $(ANAL
 
 $(BUILD)/bench/benchmark: $(call objects,bench/*.c) $(PROBLEMS) $(LIBRARY)
 	@mkdir -p $(@D)
-	@$(LINK) -lsundials_arkode -lsundials_nvecpetsc
+	@$(LINK) -lsundials_arkode -lsundials_nvecpetsc -lsundials_ida
 
 install: all
 	install -d "$(DESTDIR)$(PREFIX)/lib/pkgconfig" "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/bin"

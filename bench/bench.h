@@ -9,7 +9,7 @@
 #define PATIENT "-ts_max_snes_failures 1000000 -ts_max_reject 1000 "
 
 typedef struct {
-  const char *label, *options; /* options that begin with "arkode" name an ARKODE table, not a TS */
+  const char *label, *options; /* options that begin with "arkode" name an ARKODE table, and "ida" IDA, not a TS */
   PetscBool   adaptive;
 } Contender;
 
@@ -29,6 +29,23 @@ PetscErrorCode BenchRecord(const Bench *bench, const char problem[], const char 
 PetscErrorCode BenchSweep(const Bench *bench, Problem *problem, const char name[], const Contender *contender, const char solver[],
                           PetscReal patience, const PetscReal targets[2], Crossing crossings[2]);
 
+/* work.c */
+#define BENCH_TARGETS   3 /* relative errors of 1e-3, 1e-5 and 1e-7 */
+#define BENCH_MAX_STEPS 12000
+
+typedef struct {
+  PetscReal solves[BENCH_TARGETS], jacobians[BENCH_TARGETS]; /* infinite where the target was not reached */
+  PetscInt  failures;
+} Work;
+
+#define BENCH_NO_WORK ((Work){{PETSC_INFINITY, PETSC_INFINITY, PETSC_INFINITY}, {PETSC_INFINITY, PETSC_INFINITY, PETSC_INFINITY}, 0})
+
+PetscErrorCode BenchWork(const Bench *bench, Problem *problem, const char name[], const Contender *contender, Work *work);
+PetscErrorCode BenchPrintTriple(const char format[], const PetscReal values[]);
+
+/* ida.c */
+PetscErrorCode IdaSolve(Problem *problem, PetscReal tolerance, Vec u, Result *result);
+
 /* arkode.c */
 PetscErrorCode ArkodeRun(Problem *problem, const char options[], PetscInt steps, PetscReal tolerance, Result *result);
 
@@ -37,6 +54,8 @@ PetscErrorCode PartDirect(const Bench *bench);
 PetscErrorCode PartMultigrid(const Bench *bench);
 PetscErrorCode PartAdaptive(const Bench *bench);
 PetscErrorCode PartField(const Bench *bench);
+PetscErrorCode PartStiff(const Bench *bench);
+PetscErrorCode PartTolerance(const Bench *bench);
 PetscErrorCode PartFlow(const Bench *bench);
 PetscErrorCode PartGradient(const Bench *bench);
 PetscErrorCode PartCost(const Bench *bench);

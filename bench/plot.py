@@ -92,7 +92,7 @@ def main(part: str) -> None:
     if part in special:
         special[part]()
         return
-    curves(read_runs(part), ["implicit solves"] if part in ("adaptive", "field") else ["steps", "seconds"], part)
+    curves(read_runs(part), ["implicit solves"] if part in ("adaptive", "field", "stiff", "tolerance") else ["steps", "seconds"], part)
     if part == "direct":
         curves(read_runs(part), ["seconds"], "work-precision", HEADLINE)
 

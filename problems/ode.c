@@ -1,7 +1,7 @@
 /* Small ODEs and DAEs, M u' = M f + g. Every rank owns one copy of the system, so each runs on any number of ranks. */
 #include "problems.h"
 
-#define SIZE 3
+#define SIZE 8
 
 typedef struct {
   PetscScalar f[SIZE], g[SIZE], J[SIZE][SIZE]; /* J is the Jacobian of g */
@@ -142,6 +142,31 @@ static void Kinks(PETSC_UNUSED PetscReal parameter, PetscReal t, const PetscScal
   terms->J[0][0] = -1;
 }
 
+static void StiffVanDerPol(PetscReal mu, PETSC_UNUSED PetscReal t, const PetscScalar u[], Terms *terms)
+{
+  *terms = (Terms){.g = {u[1], mu * (1 - u[0] * u[0]) * u[1] - u[0]}, .J = {{0, 1}, {-2 * mu * u[0] * u[1] - 1, mu * (1 - u[0] * u[0])}}};
+}
+
+/* The transistor amplifier of the Test Set for IVP Solvers, with its final values. Currents are in microamperes. */
+static void Amplifier(PETSC_UNUSED PetscReal parameter, PetscReal t, const PetscScalar u[], Terms *terms)
+{
+  const PetscReal conductance[] = {9, 2, 1, 1, 2, 1, 1, 1}, source[] = {0.9 * PetscSinReal(200 * PETSC_PI * t), 6, 0, 6, 6, 0, 6, 0};
+  const PetscReal share[] = {-0.01, 1, -0.99}; /* of the base, the emitter and the collector */
+
+  for (PetscInt i = 0; i < 8; i++) {
+    terms->g[i]    = (source[i] - conductance[i] * u[i]) / 9e-3;
+    terms->J[i][i] = -conductance[i] / 9e-3;
+  }
+  for (PetscInt i = 1; i < 7; i++) {
+    const PetscInt    base   = i < 4 ? 1 : 4;
+    const PetscScalar growth = PetscExpScalar((u[base] - u[base + 1]) / 0.026);
+
+    terms->g[i] += share[i - base] * (growth - 1);
+    terms->J[i][base] += share[i - base] * growth / 0.026;
+    terms->J[i][base + 1] -= share[i - base] * growth / 0.026;
+  }
+}
+
 /* The other final values are from SciPy's Radau at tolerances of 1e-13 or less, and good to about 2e-13, relative. */
 static const Ode odes[] = {
     {"circle", 2, 0, 4, Circle, CircleExact, {0}, {0}, {{0}}},
@@ -165,6 +190,17 @@ static const Ode odes[] = {
     {"robertson", 3, 0, 1000, Robertson, NULL, {1, 0, 0}, {0.336874530660716, 2.01370231826146e-6, 0.663123455636970}, {{0}}},
     {"oregonator", 3, 0, 360, Oregonator, NULL, {1, 2, 3}, {1.00081487031852, 1228.1785215499, 132.05549428465}, {{0}}},
     {"kinks", 1, 0, 100 * PETSC_PI, Kinks, NULL, {0}, {0.545165705363684}, {{0}}},
+    {"van_der_pol_stiff", 2, 1000, 2000, StiffVanDerPol, NULL, {2, 0}, {1.70616773217046, -0.89280970102482e-3}, {{0}}},
+    {"amplifier",
+     8,
+     0,
+     0.2,
+     Amplifier,
+     NULL,
+     {0, 3, 3, 6, 3, 3, 6, 0},
+     {-0.5562145012262709e-2, 3.006522471903042, 2.849958788608128, 2.926422536206241, 2.704617865010554, 2.761837778393145,
+      4.770927631616772, 1.236995868091548},
+     {{1, -1}, {-1, 1}, {[2] = 2}, {[3] = 3, -3}, {[3] = -3, 3}, {[5] = 4}, {[6] = 5, -5}, {[6] = -5, 5}}},
 };
 
 static PetscErrorCode Evaluate(const Ode *ode, PetscReal t, Vec U, Terms *terms)
@@ -232,6 +268,12 @@ static PetscErrorCode IJacobian(PETSC_UNUSED TS ts, PetscReal t, Vec U, PETSC_UN
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsImplicit(const Ode *ode)
+{
+  return (PetscBool)(ode->terms == Robertson || ode->terms == Oregonator || ode->terms == VaryingStiffness || ode->terms == Kinks ||
+                     ode->terms == StiffVanDerPol || ode->terms == Amplifier);
+}
+
 static PetscErrorCode Attach(Problem *problem, TS ts)
 {
   Ode *ode = (Ode *)problem->data;
@@ -240,8 +282,7 @@ static PetscErrorCode Attach(Problem *problem, TS ts)
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(problem->comm, ode->n, ode->n, PETSC_DETERMINE, PETSC_DETERMINE, ode->n, NULL, 0, NULL, &J));
   PetscCall(IJacobian(ts, 0, problem->initial, NULL, 1, J, J, ode)); /* the pattern, for colouring */
-  if (ode->terms != Robertson && ode->terms != Oregonator && ode->terms != VaryingStiffness && ode->terms != Kinks)
-    PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
+  if (!IsImplicit(ode)) PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, ode));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, ode));
   PetscCall(TSSetIJacobian(ts, J, J, IJacobian, ode));
   PetscCall(MatDestroy(&J));

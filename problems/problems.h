@@ -3,6 +3,8 @@
 
 #include "common/problem.h"
 
+#define SWEEP_LEVELS 15 /* tolerances down to 1e-9 */
+
 typedef struct {
   TSConvergedReason reason;
   PetscInt          steps, rejections, solves, newtonIterations, krylovIterations;
@@ -15,6 +17,7 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **
 PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result);
 PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result);
 PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result);
+PetscErrorCode ProblemSweep(Problem *problem, const char options[], PetscInt levels, Result runs[], PetscReal *cost, PetscReal *error);
 PetscLogDouble ProblemClock(void);
 
 PetscErrorCode AllenCahnCreate(Problem *problem);

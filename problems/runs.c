@@ -105,3 +105,27 @@ PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps
   PetscCall(VecDestroy(&u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*
+  Runs at so many tolerances, from 1e-2 down in half decades. *cost is the most that one takes over a tighter one's solves, and *error
+  the most that one has over a looser one's error, counting none as less than a reference's own.
+*/
+PetscErrorCode ProblemSweep(Problem *problem, const char options[], PetscInt levels, Result runs[], PetscReal *cost, PetscReal *error)
+{
+  const PetscReal accuracy = 1e-9;
+  char            all[512];
+
+  PetscFunctionBeginUser;
+  *cost = *error = 1;
+  for (PetscInt level = 0; level < levels; level++) {
+    const double tolerance = pow(10, -2 - (double)level / 2);
+
+    PetscCall(PetscSNPrintf(all, sizeof(all), "%s -ts_rtol %.3e -ts_atol %.3e -ts_max_steps 200000", options, tolerance, tolerance));
+    PetscCall(ProblemRun(problem, all, 0, &runs[level]));
+    for (const Result *looser = runs; looser < runs + level; looser++) {
+      *cost  = PetscMax(*cost, (PetscReal)looser->newtonIterations / (PetscReal)runs[level].newtonIterations);
+      *error = PetscMax(*error, runs[level].scaledError / PetscMax(looser->scaledError, accuracy));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,4 +1,4 @@
-/* Programs that keep disturbing the stepper cost at most 1.4 times ARKIMEX 4's iterations at its error. */
+/* Programs that keep disturbing the stepper cost at most 1.3 times ARKIMEX 4's iterations at its error. */
 #include "system.h"
 
 #define POINTS 60
@@ -11,7 +11,7 @@ FORMULA(Diffusion)
 
 FORMULA(Growth)
 {
-  for (int i = 0; i < POINTS; i++) out[i] = 10 * u[i] * (1 - u[i]);
+  for (int i = 0; i < s->n; i++) out[i] = 10 * u[i] * (1 - u[i]);
 }
 
 FORMULA(Steepening)
@@ -59,6 +59,34 @@ static PetscErrorCode Clip(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes write access at every step, though it rarely changes anything. */
+static PetscErrorCode ClipNegative(TS ts)
+{
+  PetscScalar *u;
+  Vec          U;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetSolution(ts, &U));
+  PetscCall(VecGetArray(U, &u));
+  for (int i = 0; i < 64; i++) u[i] = PetscMax(PetscRealPart(u[i]), 0);
+  PetscCall(VecRestoreArray(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(RingDiffusion)
+{
+  for (int i = 0; i < 64; i++) out[i] = udot[i] - 0.005 * (u[(i + 63) % 64] - 2 * u[i] + u[(i + 1) % 64]) * 64 * 64;
+}
+
+/* A dense matrix is dear, and the step must grow all the same. */
+static System Ring(void)
+{
+  System s = {.n = 64, .F = RingDiffusion, .G = Growth, .end = 1, .dense = PETSC_TRUE};
+
+  for (int i = 25; i < 40; i++) s.initial[i] = pow(cos(PETSC_PI * (i - 32) / 16), 4);
+  return s;
+}
+
 static PetscErrorCode Courant(TS ts)
 {
   Vec       U;
@@ -72,7 +100,7 @@ static PetscErrorCode Courant(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef enum { SPLITTING, CLIPPING, DOSES, OSCILLATOR, PAIRS, COURANT } Program;
+typedef enum { SPLITTING, CLIPPING, DOSES, OSCILLATOR, PAIRS, DEAR_CLIPPING, COURANT } Program;
 
 static PetscErrorCode Run(Program program, const char options[], Outcome *o)
 {
@@ -82,9 +110,11 @@ static PetscErrorCode Run(Program program, const char options[], Outcome *o)
   PetscFunctionBeginUser;
   if (program == DOSES) s = (System){.n = 2, .F = Exchange, .G = Elimination, .initial = {1}, .end = 50};
   if (program == OSCILLATOR) s = (System){.n = 2, .F = Oscillator, .initial = {1 + 1e-3}, .end = 20};
+  if (program == DEAR_CLIPPING) s = Ring();
   *o = (Outcome){0};
   PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 %s", options)));
   if (program == CLIPPING) PetscCall(TSSetPostStep(s.ts, Clip));
+  if (program == DEAR_CLIPPING) PetscCall(TSSetPostStep(s.ts, ClipNegative));
   if (program == COURANT) PetscCall(TSSetPreStep(s.ts, Courant));
   for (int k = 1; k <= pieces; k++) {
     if (program == PAIRS) PetscCall(SystemSolveTo(&s, s.end * (k - 1e-3) / pieces, o));
@@ -100,7 +130,7 @@ static double Error(const Outcome *o, const Outcome *reference)
 {
   double error = 0;
 
-  for (int i = 0; i < POINTS; i++) error = fmax(error, fabs(o->u[i] - reference->u[i]));
+  for (int i = 0; i < SYSTEM_MAX; i++) error = fmax(error, fabs(o->u[i] - reference->u[i]));
   return error;
 }
 
@@ -120,7 +150,7 @@ static PetscErrorCode Compare(Program program, double tolerance)
   /* The last run overshot; its cost is taken back to the peer's error at fifth order, which favours the peer. */
   ours.iterations = (PetscInt)((double)ours.iterations * pow(Error(&ours, &reference) / Error(&peer, &reference), 0.2));
   PetscCall(PetscInfo(NULL, "Program %d: %d iterations against %d\n", (int)program, (int)ours.iterations, (int)peer.iterations));
-  CHECK(Error(&ours, &reference) <= Error(&peer, &reference) && 5 * ours.iterations <= 7 * peer.iterations,
+  CHECK(Error(&ours, &reference) <= Error(&peer, &reference) && 10 * ours.iterations <= 13 * peer.iterations,
         "program %d at %g: %d iterations for an error of %.1e, against %d for %.1e", (int)program, tolerance, (int)ours.iterations,
         Error(&ours, &reference), (int)peer.iterations, Error(&peer, &reference));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -133,7 +163,7 @@ static PetscErrorCode StepFromCourantNumber(void)
   PetscFunctionBeginUser;
   PetscCall(Run(COURANT, PEER "-ts_adapt_type none", &peer));
   PetscCall(Run(COURANT, "-ts_adapt_type none", &ours));
-  CHECK(Error(&ours, &peer) < 1e-3 && 5 * ours.iterations <= 7 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart",
+  CHECK(Error(&ours, &peer) < 1e-3 && 10 * ours.iterations <= 13 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart",
         (int)ours.iterations, (int)peer.iterations, Error(&ours, &peer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,12 +208,12 @@ static PetscErrorCode StaysPositive(void)
 {
   PetscFunctionBeginUser;
   for (int decade = 2; decade <= 7; decade++) {
-    for (int first = 2; first <= 6; first += 2) {
+    for (int first = 8; first <= 24; first++) {
       System  s = {.n = 3, .F = Robertson, .initial = {1}, .end = 1e11};
       Outcome o;
 
-      PetscCall(SystemRun(&s, Text("-ts_atol 1e-%d -ts_rtol 1e-%d -ts_dt 1e-%d", decade, decade, first), &o));
-      CHECK_NEAR(Text("Robertson at 1e-%d from 1e-%d", decade, first), o.u[0], 2.0833e-8, fmin(pow(10, -decade), 1e-5));
+      PetscCall(SystemRun(&s, Text("-ts_atol 1e-%d -ts_rtol 1e-%d -ts_dt %g", decade, decade, pow(10, -first / 4.0)), &o));
+      CHECK_NEAR(Text("Robertson at 1e-%d from 1e-%g", decade, first / 4.0), o.u[0], 2.0833e-8, fmin(pow(10, -decade), 1e-5));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,10 +83,9 @@ static PetscErrorCode Drive(Model *model)
     PetscCall(GLMControlPlan(&control, &situation, &plan));
     mode = plan.member && model->limit > 0 && h > model->limit ? PetscMax(1.5 * mode, 1e-3) : mode / 2;
     for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) report.errors[k] = PetscPowRealInt(h / model->scale, k + 1) + mode;
-    report.error     = plan.member ? report.errors[plan.member] : PetscPowRealInt(h / model->scale, 4);
-    report.roughness = mode > 0.1 ? 2 : 0.1;
-    report.cost      = (PetscReal)GLMControlSolves(&control, &plan);
-    limits.proposed  = PetscClipInterval(0.9 * PetscPowReal(report.error, -1 / (PetscReal)GLMControlErrorOrder(&control, &plan)), 0.1, 10);
+    report.error    = plan.member ? report.errors[plan.member] : PetscPowRealInt(h / model->scale, 4);
+    report.cost     = (PetscReal)GLMControlSolves(&control, &plan);
+    limits.proposed = PetscClipInterval(0.9 * PetscPowReal(report.error, -1 / (PetscReal)GLMControlErrorOrder(&control, &plan)), 0.1, 10);
     if (report.error > 1) {
       h = GLMControlRejected(&control, &plan, &report, &limits, rejections++);
       model->rejections++;

@@ -171,6 +171,7 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   }
   if (plan->restart) *pace = fresh;
   if (plan->restart) BeginAnew(control, situation, plan);
-  plan->second = (PetscBool)(plan->member && plan->member <= GLM_MAX_BDF && situation->predictable && !plan->state.guess.pause);
+  plan->second = (PetscBool)(plan->member && plan->member <= GLM_MAX_BDF && situation->predictable && !plan->state.guess.pause &&
+                             situation->rejections < RESCALED_TRIES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

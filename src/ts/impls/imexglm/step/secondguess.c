@@ -8,7 +8,7 @@
 */
 #include "step.h"
 
-/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. */
+/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain or f is not finite there. */
 static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscBool *ok)
 {
   const GLMEquations *equations  = &stepper->equations;
@@ -16,6 +16,7 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   GLMPair             second     = {0};
   Vec                 prediction = NULL;
   GLMSum              sum        = {0};
+  PetscReal           size       = 0;
   PetscBool           inside;
 
   PetscFunctionBegin;
@@ -25,6 +26,9 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   PetscCall(equations->admit(equations->context, 1, prediction, &inside));
   if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, &second, ok));
   GLMPoolPut(history->pool, &prediction);
+  if (inside && *ok) PetscCall(VecNorm(second.u, NORM_1, &size));
+  inside = (PetscBool)(inside && *ok && !PetscIsInfOrNanReal(size));
+  if (!inside) GLMPoolPutPair(history->pool, &second);
   *change = second.u;
   GLMSumAdd(&sum, 1, *change);
   GLMSumAdd(&sum, -1, first);
