@@ -130,6 +130,11 @@ static PetscErrorCode Test(void)
     PetscCall(ProblemRun(problem, "-snes_max_it 1 -snes_rtol 1e-6 -ts_max_snes_failures 1", 0, &result));
     CHECK(result.reason == TS_DIVERGED_NONLINEAR_SOLVE, "-ts_max_snes_failures 1 gave reason %d", (int)result.reason);
     PetscCall(ProblemDestroy(&problem));
+    /* The first step is far too long, and leads PETSc's default ILU to a zero pivot. */
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, "amplifier", &problem));
+    PetscCall(ProblemRun(problem, "", 0, &result));
+    CHECK(result.scaledError < 1e-3, "after a zero pivot: reason %d, error %g", (int)result.reason, (double)result.scaledError);
+    PetscCall(ProblemDestroy(&problem));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

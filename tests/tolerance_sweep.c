@@ -38,6 +38,7 @@ static PetscErrorCode Test(void)
   PetscCall(Costs("rotation", 1e-3, 400, 30 * 1e-3));
   PetscCall(Costs("shallow_water", 1e-7, 300, 1e-6));
   PetscCall(Sweep("van_der_pol_6"));
+  PetscCall(Sweep("van_der_pol_stiff"));
   PetscCall(Sweep("fisher -reference_steps 2048"));
   PetscCall(Sweep("advection -reference_steps 4096"));
   PetscFunctionReturn(PETSC_SUCCESS);

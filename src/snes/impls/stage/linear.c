@@ -73,6 +73,28 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, Vec D, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's incomplete factorisations remember a zero pivot for good, which would fail every later matrix too. */
+static PetscErrorCode ClearFailure(KSP ksp)
+{
+  PetscBool incomplete, blocks, overlapping;
+  PetscInt  n = 0;
+  KSP      *parts;
+  Mat       factors;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &incomplete, PCILU, PCICC, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCASM, &overlapping));
+  if (incomplete) PetscCall(PCFactorGetMatrix(pc, &factors));
+  if (incomplete) PetscCall(MatFactorClearError(factors));
+  if (blocks || overlapping) PetscCall((blocks ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &n, NULL, &parts));
+  for (PetscInt i = 0; i < n; i++) PetscCall(ClearFailure(parts[i]));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
 {
   Mat                W = solver->snes->jacobian;
@@ -94,6 +116,8 @@ static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D
   PetscCall(Apply(solver, transpose, D, &iterations));
   PetscCall(PetscGetFlops(&after));
   PetscCall(KSPGetConvergedReason(solver->snes->ksp, &reason));
+  if (reason == KSP_DIVERGED_PC_FAILED) PetscCall(ClearFailure(solver->snes->ksp));
+  if (reason == KSP_DIVERGED_PC_FAILED) solver->age.shift = 0;
   *left = -1;
   if (reason < 0 && (reason != KSP_DIVERGED_ITS || ++solver->snes->numLinearSolveFailures >= solver->snes->maxLinearSolveFailures))
     PetscFunctionReturn(PETSC_SUCCESS);

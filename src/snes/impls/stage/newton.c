@@ -126,20 +126,34 @@ static PetscErrorCode Search(SNES snes, GLMSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X -= D. A careful attempt halves D until the residual falls; if it never does, the rows are scaled unevenly, and D is right. */
-static PetscErrorCode Step(SNES snes, PetscBool careful)
+/* The residual's norm, which depends on the rows' units, and its norm in units of the gauge, which does not. */
+static PetscErrorCode Merits(SNES snes, GLMSolver *solver, PetscReal merits[2])
 {
-  const PetscReal before = snes->norm;
-  Vec             X = snes->vec_sol, D = snes->vec_sol_update;
-  PetscReal       length = 1, finite = 0;
+  PetscFunctionBegin;
+  merits[0] = merits[1] = snes->norm;
+  if (PetscIsInfOrNanReal(snes->norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(snes->vec_func, solver->probe));
+  PetscCall(GLMEntriesNorm(&(GLMTolerance){.vatol = solver->gauge}, &(GLMStepError){.error = solver->probe}, &merits[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X -= D. A careful attempt halves D until either merit falls; if neither ever does, D is right. */
+static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
+{
+  Vec       X = snes->vec_sol, D = snes->vec_sol_update;
+  PetscReal length = 1, finite = 0, before[2] = {0}, now[2];
 
   PetscFunctionBegin;
+  if (careful) PetscCall(GLMSolverGauge(solver, X));
+  if (careful) PetscCall(Merits(snes, solver, before));
+  if (careful) solver->age.gauged = PETSC_FALSE;
   PetscCall(VecAXPY(X, -1, D));
   PetscCall(Residual(snes));
-  for (PetscInt halvings = 0; careful && !(snes->norm < before) && halvings <= MAX_HALVINGS; halvings++) {
+  for (PetscInt halvings = 0; careful && halvings <= MAX_HALVINGS; halvings++) {
     const PetscReal last = length;
 
-    if (Exhausted(snes) == SNES_DIVERGED_FUNCTION_COUNT) break;
+    PetscCall(Merits(snes, solver, now));
+    if (now[0] < before[0] || now[1] < before[1] || Exhausted(snes) == SNES_DIVERGED_FUNCTION_COUNT) break;
     if (finite == 0 && !PetscIsInfOrNanReal(snes->norm)) finite = length;
     length = halvings < MAX_HALVINGS || finite == 0 ? length / 2 : finite;
     PetscCall(VecAXPY(X, last - length, D));
@@ -220,8 +234,10 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
   snes->reason   = Exhausted(snes);
   if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
+  if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= QUICK_ITERATIONS / 2 && slow)
+    snes->reason = SNES_DIVERGED_MAX_IT;
   if (snes->reason || attempt->careful) return;
-  if (attempt->k > 1 && verdict->update > attempt->update && attempt->fresh && verdict->large) snes->reason = SNES_DIVERGED_DTOL;
+  if (attempt->freshRun > 1 && verdict->update > attempt->update && verdict->large) snes->reason = SNES_DIVERGED_DTOL;
   else if (attempt->k >= QUICK_ITERATIONS && verdict->matrix > 1) {
     if (attempt->fresh) snes->reason = SNES_DIVERGED_MAX_IT;
     attempt->renew = PETSC_TRUE;
@@ -246,7 +262,7 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   attempt->k++;
   PetscCall(GLMSolverWork(X, &solver->before));
   PetscCall(VecCopy(R, solver->before));
-  PetscCall(plain ? Step(snes, attempt->careful) : Search(snes, solver));
+  PetscCall(plain ? Step(snes, solver, attempt->careful) : Search(snes, solver));
   PetscCall(Report(snes));
   if (!snes->reason && PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);

@@ -21,6 +21,7 @@ typedef struct {
   Vec       safe;      /* a poor first guess that lies on the right branch */
   PetscBool reuse;     /* matrices may outlive a solve even if no lag asks for it */
   PetscBool once;      /* one linear solve with the matrix at hand will do, and the function is not to see its result */
+  PetscBool hasty;     /* a failure costs only a shorter step, which is cheaper than a long search */
   void     *domain, *context;
   PetscErrorCode (*admit)(void *domain, Vec X, PetscBool *inside); /* the function's domain, or NULL */
   /* Before a matrix is formed at X. It may borrow the SNES, and must then leave the residual and the matrix there assembled. */

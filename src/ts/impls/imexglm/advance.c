@@ -106,6 +106,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
 
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
+  attempt->retry  = (PetscBool)(rejections > 0);
   attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .fit.gain = 1};
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));

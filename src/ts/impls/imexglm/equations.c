@@ -10,10 +10,15 @@
 #define FIXED_START_SHARE GLM_EXACT_SOLVE
 
 /*
-  Lets the adaptor judge a stage. PETSc's default limit of one solver failure cannot be told from a user's, and would end runs
-  that a shorter step saves. So under error control that limit, unless an option names it, counts steps that fail for good.
-  A solve that the function's domain has stopped is a stage outside it, and no failure.
+  PETSc's default limit of one solver failure cannot be told from a user's, and would end runs that a shorter step saves. So under
+  error control that limit, unless an option names it, counts steps that fail for good.
 */
+static PetscBool FailuresAreFree(TS ts)
+{
+  return (PetscBool)(GLMOf(ts)->stepper.adaptive && ts->max_snes_failures == 1 && !GLMOf(ts)->failuresNamed);
+}
+
+/* Lets the adaptor judge a stage. A solve that the function's domain has stopped is a stage outside it, and no failure. */
 static PetscErrorCode Check(TS ts, PetscReal time, Vec Y, PetscBool *ok)
 {
   TS_IMEXGLM         *glm = GLMOf(ts);
@@ -22,7 +27,7 @@ static PetscErrorCode Check(TS ts, PetscReal time, Vec Y, PetscBool *ok)
 
   PetscFunctionBegin;
   PetscCall(SNESGetConvergedReason(ts->snes, &reason));
-  if (reason < 0 && (glm->attempt.outside || (glm->stepper.adaptive && ts->max_snes_failures == 1 && !glm->failuresNamed))) {
+  if (reason < 0 && (glm->attempt.outside || FailuresAreFree(ts))) {
     *ok = PETSC_FALSE;
     ts->num_snes_failures += !glm->attempt.outside;
     ts->time_step *= ts->adapt->scale_solve_failed;
@@ -99,10 +104,15 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
   const PetscReal time    = GLMStageTime(ts, theta);
 
   PetscFunctionBegin;
-  problem->solver.goal = (GLMSolverGoal){shift,        glm->stepper.adaptive ? glm->tolerances : NULL,
-                                         Share(glm),   safe,
-                                         glm->policy,  once,
-                                         .domain = ts, .admit = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
+  problem->solver.goal = (GLMSolverGoal){shift,
+                                         glm->stepper.adaptive ? glm->tolerances : NULL,
+                                         Share(glm),
+                                         safe,
+                                         glm->policy,
+                                         once,
+                                         .hasty  = (PetscBool)(FailuresAreFree(ts) && !glm->attempt.plan.restart && !glm->attempt.retry),
+                                         .domain = ts,
+                                         .admit  = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
   PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));
   PetscCall(GLMProblemSolve(problem, time, Z, Y, (PetscBool)(theta == 1), &ts->snes_its, &ts->ksp_its));
   PetscCall(PetscLogEventEnd(GLM_Stage, ts, 0, 0, 0));

@@ -43,6 +43,7 @@ typedef struct {
 /* The step that is being tried. */
 typedef struct {
   PetscBool   open;    /* it is under way, or an error ended it */
+  PetscBool   retry;   /* another try has gone before */
   PetscBool   pending; /* it awaits the adaptor */
   PetscBool   asked;   /* the adaptor asked for its error */
   PetscBool   excused; /* it is told that there is none to speak of */

@@ -68,17 +68,19 @@ PetscReal GLMChoiceWaveLimit(PetscInt order)
 
 /*
   After IMEX-BDF has looked at its orders, `free` is the step that they would allow without waves, and otherwise 0. An A-stable
-  order damps waves that are under the tolerance, and is left to it for as long as its step grows.
+  order damps waves that are under the tolerance, and is left to it for as long as its step grows, or they limit every order.
 */
 void GLMChoiceHeedWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal free, PetscReal *next)
 {
-  GLMPace *pace = &control->now.pace;
+  GLMPace        *pace    = &control->now.pace;
+  const PetscBool limited = (PetscBool)(free < STRIDE * *next && report->frequency * *next < STIFF);
+  const PetscBool damping = (PetscBool)(pace->next <= 2 && (*next > pace->h || limited));
 
   if (pace->next == 0 && !pace->hold && report->frequency * *next < RETURN * STIFF) {
     pace->next   = control->members[0].p;
     control->why = "it resolves any waves in g";
     *next /= (PetscReal)control->members[0].s;
-  } else if (report->frequency * free > STIFF && (pace->next > 2 || (*next <= pace->h && report->frequency * *next > STIFF))) {
+  } else if (report->frequency * free > STIFF && !damping) {
     pace->next   = 0;
     control->why = "g has waves that IMEX-BDF would amplify";
     *next        = PetscMin(STRIDE * free, limits->maxRatio * pace->h);

@@ -185,10 +185,10 @@ static PetscErrorCode FindWaves(Look *look)
   if (structure->mass.exempt) PetscCall(VecPointwiseMult(look->work, look->unit, structure->mass.exempt));
   if (structure->mass.exempt) PetscCall(VecAXPY(look->unit, -1, look->work));
   for (PetscInt k = 0; k < 3; k++) PetscCall(GLMPoolGet(look->problem->pool, &x[k]));
+  structure->frequency *= structure->fleeting ? FADING : 0;
   PetscCall(MeanSquare(look, x, &square));
   structure->fleeting = (PetscBool) !(square < 0);
   if (structure->fleeting && history->nvalues > HIGHEST) PetscCall(ModeSquare(look, history, x, &square));
-  structure->frequency *= FADING;
   if (!look->failed && square < 0 && square > -PETSC_INFINITY)
     structure->frequency = PetscMax(structure->fleeting ? structure->frequency : 0, PetscSqrtReal(-square));
   for (PetscInt k = 0; k < 3; k++) GLMPoolPut(look->problem->pool, &x[k]);
