@@ -62,30 +62,31 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMPlan *plan, const GL
   return limits->proposed < 1 || Pays(&control->now.pace, report, limits, solves, 1, ratio, MARGIN * limits->maxRatio) ? ratio : 1;
 }
 
-/* The ratio that the best order allows. *free is the best ratio if g had no waves. */
-static PetscReal BestOrder(const GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscInt *order, PetscReal *free)
+/* The ratio that the best member allows; this one's estimate is of order `own`. *free is the best ratio if g had no waves. */
+static PetscReal BestOrder(const GLMPace *pace, PetscInt own, const GLMReport *report, const GLMLimits *limits, PetscInt *member,
+                           PetscReal *free)
 {
   const PetscReal phase = report->frequency * pace->h;
   PetscReal       best = 0, score = 0;
 
-  *order = pace->member;
-  for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) {
-    const PetscReal error = k == pace->member ? pace->peak : report->errors[k], ideal = Ideal(limits, error, k + 1);
-    const PetscReal ratio = phase * ideal > GLMChoiceWaveLimit(k) ? GLMChoiceWaveLimit(k) / phase : ideal,
-                    bonus = k == pace->member ? OTHER_ORDER : 1;
+  *member = pace->member;
+  for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
+    const PetscBool same  = (PetscBool)(k == pace->member);
+    const PetscReal ideal = same ? Ideal(limits, pace->peak, own) : Ideal(limits, report->errors[k], k + 1);
+    const PetscReal ratio = phase * ideal > GLMChoiceWaveLimit(k) ? GLMChoiceWaveLimit(k) / phase : ideal;
 
-    if (error < 0) continue;
+    if (!same && (k == 0 || report->errors[k] < 0)) continue;
     *free = PetscMax(*free, ideal);
-    if (bonus * ratio <= score) continue;
-    score  = bonus * ratio;
-    best   = ratio;
-    *order = k;
+    if ((same ? OTHER_ORDER : 1) * ratio <= score) continue;
+    score   = (same ? OTHER_ORDER : 1) * ratio;
+    best    = ratio;
+    *member = k;
   }
   return best;
 }
 
-/* Sets the next order too, and after a look at the orders *free. */
-static PetscReal MultistepRatio(GLMPace *pace, const GLMReport *report, const GLMLimits *limits, PetscReal *free)
+/* Sets the next member too, which for `auto` is the order and for a named method stays 0; and after a look at the orders *free. */
+static PetscReal MultistepRatio(GLMPace *pace, PetscInt own, const GLMReport *report, const GLMLimits *limits, PetscReal *free)
 {
   PetscInt  order;
   PetscReal ratio, most;
@@ -93,8 +94,8 @@ static PetscReal MultistepRatio(GLMPace *pace, const GLMReport *report, const GL
   if (pace->error > 1 && limits->shortest >= pace->h) return 1; /* the user's least step: no order does better */
   if (limits->proposed < 1 && pace->error < SLACK) return limits->proposed;
   if (pace->hold && pace->error <= GLM_ALARM) return 1;
-  ratio = BestOrder(pace, report, limits, &order, free);
-  most  = order > 1 ? PetscMin(limits->maxRatio, MAX_GROWTH) : limits->maxRatio;
+  ratio = BestOrder(pace, own, report, limits, &order, free);
+  most  = order != 1 ? PetscMin(limits->maxRatio, MAX_GROWTH) : limits->maxRatio;
   if (pace->error > GLM_ALARM) ratio = PetscMin(ratio, 1) * (report->price < GLM_CHEAP ? 1 : MARGIN); /* one bold cut saves matrices */
   else if (report->frequency * pace->h <= MIN_GROWTH * GLMChoiceWaveLimit(pace->member) &&
            !Pays(pace, report, limits, 1, INTERVAL, PetscMin(ratio, most), most)) {
@@ -167,7 +168,9 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
   else if (plan->restart) ratio = free = FirstMultistepRatio(control, limits, (PetscBool)(report->price >= GLM_CHEAP));
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
   else if (2 * h < pace->wanted && report->error < GLM_ALARM) ratio = pace->wanted / h; /* a step cut short tells little */
-  else ratio = family == GLM_MULTISTEP ? MultistepRatio(pace, report, limits, &free) : OneStepRatio(control, plan, report, limits);
+  else
+    ratio = family == GLM_MULTISTEP ? MultistepRatio(pace, GLMControlErrorOrder(control, plan), report, limits, &free)
+                                    : OneStepRatio(control, plan, report, limits);
   *next = ratio * h;
   if (control->automatic) GLMChoiceHeedWaves(control, report, limits, free * h, next);
   if (pace->next != pace->member && !plan->restart && !control->why) control->why = "it allows a longer step";
