@@ -30,6 +30,21 @@ static PetscErrorCode Costs(const char description[], PetscReal tolerance, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Waves that a limit on the step keeps resolved are no reason for four solves a step. */
+static PetscErrorCode Limited(void)
+{
+  Problem *problem;
+  Result   result;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "acoustic -reference_steps 512", &problem));
+  PetscCall(ProblemRun(problem, "-pc_type lu -ts_atol 1e-3 -ts_rtol 1e-3 -ts_adapt_dt_max 0.005", 0, &result));
+  CHECK(result.newtonIterations < 300 && result.scaledError < 30 * 1e-3, "200 limited steps: %d solves for an error of %.1e",
+        (int)result.newtonIterations, (double)result.scaledError);
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -37,6 +52,7 @@ static PetscErrorCode Test(void)
   PetscCall(Costs("amplifier", 1e-6, 2 * 4992, 1e-5));
   PetscCall(Costs("rotation", 1e-3, 400, 30 * 1e-3));
   PetscCall(Costs("shallow_water", 1e-7, 300, 1e-6));
+  PetscCall(Limited());
   PetscCall(Sweep("van_der_pol_6"));
   PetscCall(Sweep("van_der_pol_stiff"));
   PetscCall(Sweep("fisher -reference_steps 2048"));

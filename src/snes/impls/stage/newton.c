@@ -7,6 +7,7 @@
 
 #define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
 #define QUICK_ITERATIONS 10
+#define HASTY_ITERATIONS 3 /* of a careful attempt that is still slow, where a shorter step is cheaper */
 #define MAX_HALVINGS     10
 #define MAX_STALLS       5  /* updates that fail to shrink before noise in the function is blamed */
 #define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
@@ -234,7 +235,7 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
   snes->reason   = Exhausted(snes);
   if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
-  if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= QUICK_ITERATIONS / 2 && slow)
+  if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)
     snes->reason = SNES_DIVERGED_MAX_IT;
   if (snes->reason || attempt->careful) return;
   if (attempt->freshRun > 1 && verdict->update > attempt->update && verdict->large) snes->reason = SNES_DIVERGED_DTOL;

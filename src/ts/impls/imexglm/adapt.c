@@ -106,6 +106,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
 {
   TS_IMEXGLM       *glm     = GLMOf(ts);
   const GLMHistory *history = &glm->run.history;
+  const GLMProblem *problem = &glm->run.problem;
   const PetscReal   h       = Tick(ts);
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
   const GLMSituation situation = {
@@ -117,7 +118,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
       .order       = PetscMin(history->nvalues - 1, history->nsamples),
       .external    = (PetscBool)(history->scale > 0),
       .adaptive    = glm->stepper.adaptive,
-      .predictable = (PetscBool)(glm->run.problem.has[GLM_EXPLICIT] && glm->run.problem.has[GLM_IMPLICIT] && !glm->run.problem.weighted),
+      .predictable = (PetscBool)(problem->has[GLM_EXPLICIT] && problem->has[GLM_IMPLICIT] && !problem->weighted && !problem->bounded),
       .identity    = HasIdentity(ts)};
 
   PetscFunctionBegin;

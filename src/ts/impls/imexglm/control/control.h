@@ -68,7 +68,7 @@ typedef struct {
   PetscBool external;    /* there are external vectors */
   PetscBool adaptive;    /* the error is controlled */
   PetscBool identity;    /* the mass matrix is the identity, which the one-step pair needs */
-  PetscBool predictable; /* f is a slope, and there is a solve to save */
+  PetscBool predictable; /* f is a slope, there is a solve to save, and no bound for a prediction to cross */
 } GLMSituation;
 
 typedef struct {

@@ -172,7 +172,8 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
     ratio = family == GLM_MULTISTEP ? MultistepRatio(pace, GLMControlErrorOrder(control, plan), report, limits, &free)
                                     : OneStepRatio(control, plan, report, limits);
   *next = ratio * h;
-  if (control->automatic) GLMChoiceHeedWaves(control, report, limits, free * h, next);
+  if (control->automatic)
+    GLMChoiceHeedWaves(control, report, limits, PetscMin(PetscMin(free * h, limits->longest), PetscMax(limits->remaining, h)), next);
   if (pace->next != pace->member && !plan->restart && !control->why) control->why = "it allows a longer step";
   pace->wanted = *next = PetscMin(*next, limits->longest);
   *next                = Even(limits, h, *next, (PetscBool)(!pace->hold && family == GLM_GENERAL));
