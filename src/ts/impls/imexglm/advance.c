@@ -61,9 +61,10 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
 /* Fills in what control/ wants to know of the step. */
 static PetscErrorCode Measure(TS ts, PetscBool *ok)
 {
-  TS_IMEXGLM *glm    = GLMOf(ts);
-  GLMReport  *report = &glm->attempt.report;
-  PetscReal   size   = 0;
+  TS_IMEXGLM         *glm       = GLMOf(ts);
+  GLMReport          *report    = &glm->attempt.report;
+  const GLMStructure *structure = &glm->run.problem.structure;
+  PetscReal           size      = 0;
 
   PetscFunctionBegin;
   if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
@@ -71,9 +72,9 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error))
     PetscFunctionReturn(PETSC_SUCCESS);
-  /* Among waves it may be best to go straight to an A-stable order. */
-  PetscCall(GLMEstimateOrders(&glm->stepper, glm->run.problem.structure.frequency > 0 ? 1 : glm->attempt.plan.member - 1, GLM_MAX_BDF,
-                              report->fit.gain, report->errors));
+  /* Among waves it may be best to go straight to an A-stable order. With a mass matrix they are looked for too rarely to be ruled out. */
+  PetscCall(GLMEstimateOrders(&glm->stepper, structure->frequency > 0 || structure->mass.present ? 1 : glm->attempt.plan.member - 1,
+                              GLM_MAX_BDF, report->fit.gain, report->errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
