@@ -184,7 +184,7 @@ static PetscErrorCode HooksSeeEverySolve(PetscBool monitored)
   PetscCall(KSPSetPostSolve(ksp, CountHook, &counts[1]));
   if (monitored) PetscCall(KSPMonitorSet(ksp, CountFirst, &counts[2], NULL));
   PetscCall(SystemFinish(&s, &o));
-  for (int k = 0; k < 2 + monitored; k++)
+  for (int k = 0; k < (monitored ? 3 : 2); k++)
     CHECK(counts[k] == o.iterations, "hook %d saw %d of %d solves", k, (int)counts[k], (int)o.iterations);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
