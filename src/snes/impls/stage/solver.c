@@ -87,8 +87,8 @@ static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBoo
 
 static PetscErrorCode SolveLinear(GLMSolver *solver, PetscBool has, Task *task)
 {
-  GLMSolverAge *age = &solver->age;
-  PetscBool     accurate;
+  GLMSolverAge *age      = &solver->age;
+  PetscBool     accurate = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!GLMSolverMayReuse(solver)) PetscFunctionReturn(SolveAsChosen(solver, (PetscBool)!has, task));
