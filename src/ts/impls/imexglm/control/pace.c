@@ -76,6 +76,8 @@ static PetscReal BestOrder(const GLMPace *pace, PetscInt own, const GLMReport *r
     const PetscReal ratio = phase * ideal > GLMChoiceWaveLimit(k) ? GLMChoiceWaveLimit(k) / phase : ideal;
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
+    /* Order 1 leaves kinks that hide the gain of any other, so it is taken only to damp waves. */
+    if (!same && k == 1 && phase == 0) continue;
     *free = PetscMax(*free, ideal);
     if ((same ? OTHER_ORDER : 1) * ratio <= score) continue;
     score   = (same ? OTHER_ORDER : 1) * ratio;
