@@ -112,7 +112,7 @@ static PetscErrorCode Test(void)
   CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes",
         (int)smooth.member, (double)smooth.h, (int)smooth.changes);
   PetscCall(Drive(&limited));
-  CHECK(limited.h > 0.2 && limited.rejections < 150, "at a stability limit: step %g, %d rejections", (double)limited.h,
+  CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h,
         (int)limited.rejections);
   PetscCall(Drive(&waves));
   CHECK(waves.member == 0 && waves.h > 0.5, "stiff waves: member %d, step %g", (int)waves.member, (double)waves.h);
