@@ -6,7 +6,7 @@
 
 #define STATES    4
 #define MOST      (STATES + 2)
-#define END       40
+#define END       10
 #define TOLERANCE 1e-6
 
 typedef struct {

@@ -30,7 +30,7 @@ static System Wave(int fields, double unit)
   return s;
 }
 
-/* Extrapolation alone is stable to a Courant number of 0.45 at order 4, and so takes over 1000 steps. */
+/* Extrapolation alone is stable to a Courant number of 0.45 at order 4, and so takes about 1000 steps. */
 static PetscErrorCode Advection(void)
 {
   const double angle = 2 * PETSC_PI / POINTS;
@@ -43,7 +43,7 @@ static PetscErrorCode Advection(void)
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, "-ts_atol 1e-4 -ts_rtol 1e-4", &o));
   for (int i = 0; i < POINTS; i++) {
-    CHECK_NEAR("a wave", o.u[i], 1 + cimag(cexp(rate * 10 + angle * i * _Complex_I)), 100 * 1e-4);
+    CHECK_NEAR("a wave", o.u[i], 1 + cimag(cexp(rate * 10 + angle * i * _Complex_I)), 2e-3);
     mean += o.u[i] / POINTS;
   }
   CHECK_NEAR("its mean", mean, 1, 1e-11);
@@ -51,7 +51,7 @@ static PetscErrorCode Advection(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The unit is a power of 2, so that nothing at all should change. */
+/* The unit is a power of 2, so that nothing at all should change, but for a Krylov method's norm. */
 static PetscErrorCode AnyUnits(void)
 {
   Outcome o[2];

@@ -111,7 +111,7 @@ static PetscErrorCode ChargePump(double tolerance, PetscBool scaled, PetscBool d
   if (declared) PetscCall(TSSetEquationType(s.ts, TS_EQ_DAE_IMPLICIT_INDEX2));
   for (int period = 0; period < 10; period++)
     for (int k = 0; k < 4; k++) {
-      PetscCall(TSSetTimeStep(s.ts, 1e-10));
+      PetscCall(TSSetTimeStep(s.ts, 1e-3));
       PetscCall(TSRestartStep(s.ts));
       PetscCall(SystemSolveTo(&s, (120 * period + corners[k]) * 1e-9, &o));
     }

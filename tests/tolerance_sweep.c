@@ -16,30 +16,15 @@ static PetscErrorCode Sweep(const char description[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Costs(const char description[], PetscReal tolerance, PetscInt solves, PetscReal error)
+static PetscErrorCode Costs(const char description[], const char options[], PetscReal tolerance, PetscInt solves, PetscReal error)
 {
   Problem *problem;
   Result   result;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, description, &problem));
-  PetscCall(ProblemRun(problem, Text("-pc_type lu -ts_dt 1e-3 -ts_atol %g -ts_rtol %g", (double)tolerance, (double)tolerance), 0, &result));
+  PetscCall(ProblemRun(problem, Text("%s -ts_atol %g -ts_rtol %g", options, (double)tolerance, (double)tolerance), 0, &result));
   CHECK(result.newtonIterations <= solves && result.scaledError <= error, "%s: %d solves for an error of %.1e", description,
-        (int)result.newtonIterations, (double)result.scaledError);
-  PetscCall(ProblemDestroy(&problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Waves that a limit on the step keeps resolved are no reason for four solves a step. */
-static PetscErrorCode Limited(void)
-{
-  Problem *problem;
-  Result   result;
-
-  PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "acoustic -reference_steps 512", &problem));
-  PetscCall(ProblemRun(problem, "-pc_type lu -ts_atol 1e-3 -ts_rtol 1e-3 -ts_adapt_dt_max 0.005", 0, &result));
-  CHECK(result.newtonIterations < 300 && result.scaledError < 30 * 1e-3, "200 limited steps: %d solves for an error of %.1e",
         (int)result.newtonIterations, (double)result.scaledError);
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,11 +33,12 @@ static PetscErrorCode Limited(void)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  PetscCall(Costs("kinks", 1e-7, 2 * 7365, 1e-6)); /* twice the solves of PETSc's bdf 5 */
-  PetscCall(Costs("amplifier", 1e-6, 2 * 4992, 1e-5));
-  PetscCall(Costs("rotation", 1e-3, 400, 30 * 1e-3));
-  PetscCall(Costs("shallow_water", 1e-7, 300, 1e-6));
-  PetscCall(Limited());
+  PetscCall(Costs("kinks", "-pc_type lu -ts_dt 1e-3", 1e-7, 2 * 7365, 1e-6)); /* twice the solves of PETSc's bdf 5 */
+  PetscCall(Costs("amplifier", "-pc_type lu -ts_dt 1e-3", 1e-6, 2 * 4992, 1e-5));
+  PetscCall(Costs("rotation", "-ts_dt 1e-3", 1e-3, 400, 0.02));
+  PetscCall(Costs("shallow_water", "-pc_type lu -ts_dt 1e-3", 1e-7, 300, 1e-6));
+  /* Waves that a limit on the step keeps resolved are no reason for four solves a step. */
+  PetscCall(Costs("acoustic -reference_steps 512", "-pc_type lu -ts_adapt_dt_max 0.005", 1e-3, 299, 30 * 1e-3));
   PetscCall(Sweep("van_der_pol_6"));
   PetscCall(Sweep("van_der_pol_stiff"));
   PetscCall(Sweep("fisher -reference_steps 2048"));

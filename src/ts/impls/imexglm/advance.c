@@ -28,7 +28,8 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
   } else {
     glm->stepper.delay = (GLMStartTime(ts) - ts->ptime) / h;
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
-    glm->attempt.report.layer = start->layer;
+    glm->attempt.report.layer  = start->layer;
+    glm->attempt.report.smooth = start->smooth;
     glm->attempt.report.unseen =
         (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && (ts->trajectory || ts->forward_solve));
     if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
@@ -61,20 +62,16 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
 /* Fills in what control/ wants to know of the step. */
 static PetscErrorCode Measure(TS ts, PetscBool *ok)
 {
-  TS_IMEXGLM         *glm       = GLMOf(ts);
-  GLMReport          *report    = &glm->attempt.report;
-  const GLMStructure *structure = &glm->run.problem.structure;
-  PetscReal           size      = 0;
+  TS_IMEXGLM *glm    = GLMOf(ts);
+  GLMReport  *report = &glm->attempt.report;
+  PetscReal   size   = 0;
 
   PetscFunctionBegin;
   if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
   else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, &report->error));
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
-  if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report->error))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  /* Among waves it may be best to go straight to an A-stable order. With a mass matrix they are looked for too rarely to be ruled out. */
-  PetscCall(GLMEstimateOrders(&glm->stepper, structure->frequency > 0 || structure->mass.present ? 1 : glm->attempt.plan.member - 1,
-                              GLM_MAX_BDF, report->fit.gain, report->errors));
+  if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->fit.gain, report->errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,9 +111,9 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   PetscCall(Brief(ts, rejections));
   if (attempt->plan.restart) PetscCall(Restart(ts, start, ok));
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
+  attempt->report.price = solver->age.price;
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
-  attempt->report.price     = solver->age.price;
   attempt->report.frequency = glm->run.problem.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;
@@ -124,17 +121,14 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
 }
 
 /* A new history, of the solution alone. */
-static PetscErrorCode BeginAfresh(TS ts, const PetscMPIInt flags[])
+static PetscErrorCode BeginAfresh(TS ts)
 {
   TS_IMEXGLM     *glm       = GLMOf(ts);
   GLMHistory     *history   = &glm->run.history;
   const PetscBool continued = GLMRecordEndsNow(ts);
 
   PetscFunctionBegin;
-  /* An error may have left vectors unreturned, or locked. */
-  if (glm->attempt.open) PetscCall(GLMFreeVectors(ts));
   glm->attempt.open = PETSC_TRUE;
-  PetscCall(PetscArraycpy(glm->attempt.flags, flags, GLM_FLAGS));
   PetscCall(GLMChooseSNES(ts));
   PetscCall(GLMInstallMonitor(ts));
   PetscCall(GLMEquationsSetUp(ts));
@@ -150,7 +144,7 @@ static PetscErrorCode BeginAfresh(TS ts, const PetscMPIInt flags[])
   PetscCall(VecCopy(ts->vec_sol, history->values[0].u));
   /* A hook may prepare the data that the functions read. */
   PetscCall(glm->stepper.equations.begin(ts, 0));
-  if (flags[GLM_STAGED]) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
+  if (glm->attempt.flags[GLM_STAGED]) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -160,19 +154,19 @@ static PetscErrorCode Begin(TS ts)
   static PetscBool cited = PETSC_FALSE;
   TS_IMEXGLM      *glm   = GLMOf(ts);
   GLMRun          *run   = &glm->run;
-  PetscMPIInt      flags[GLM_FLAGS];
   PetscBool        changed;
 
   PetscFunctionBegin;
   PetscCall(PetscCitationsRegister(citation, &cited));
+  /* An error may have left vectors unreturned, or locked. */
+  if (glm->attempt.open) PetscCall(GLMFreeVectors(ts));
   PetscCall(TSGetSNES(ts, &run->problem.solver.snes));
   PetscCall(GLMHookDM(ts, ts->dm));
   PetscCall(GLMAdaptBeginStep(ts));
-  PetscCall(GLMHasChanged(ts, flags, &changed));
+  PetscCall(GLMHasChanged(ts, glm->attempt.flags, &changed));
   if (!GLMDerivativesAreUnbroken(ts)) changed = PETSC_TRUE;
   GLMWitnessDrop(&run->problem);
-  if (changed) PetscCall(BeginAfresh(ts, flags));
-  PetscCall(PetscArraycpy(glm->attempt.flags, flags, GLM_FLAGS));
+  if (changed) PetscCall(BeginAfresh(ts));
   glm->attempt.open  = PETSC_TRUE;
   run->history.depth = run->control.automatic && glm->stepper.adaptive ? GLM_MAX_BDF + 2 : 0;
   PetscCall(GLMDerivativesBeginStep(ts, changed));

@@ -9,10 +9,7 @@
 #define GLM_MAX_BDF     6
 #define GLM_RUNGE_KUTTA (GLM_MAX_BDF + 1)
 #define GLM_MEMBERS     (GLM_MAX_BDF + 2)
-#define GLM_HOLD_BINS   17
-
-/* At this error a step is shortened before it is rejected, and the cause is looked for. */
-#define GLM_ALARM 0.7
+#define GLM_HOLD_BINS   8 /* for ratios under 1, and as many over it */
 
 /* A matrix that costs fewer solves than this is not worth saving at the expense of a step. */
 #define GLM_CHEAP 6
@@ -54,9 +51,9 @@ typedef struct {
 typedef struct {
   GLMTableau  members[GLM_MEMBERS];
   PetscBool   automatic;
-  GLMState    now, before;          /* a rollback goes back to `before` */
-  PetscInt    holds[GLM_HOLD_BINS]; /* GLMHold() of member 0, and 0 until needed */
-  const char *why;                  /* the last decision changed the member for this reason */
+  GLMState    now, before;                  /* a rollback goes back to `before` */
+  PetscInt    holds[2 * GLM_HOLD_BINS + 1]; /* GLMHold() of member 0, and 0 until needed */
+  const char *why;                          /* the last decision changed the member for this reason */
 } GLMControl;
 
 /* Where a step is about to be tried. */
@@ -90,6 +87,7 @@ typedef struct {
 /* What a step has shown. The other orders' errors are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
 typedef struct {
   PetscReal      error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
+  PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one */
   PetscBool      unseen;                  /* or may have, in a sensitivity, whose error is not estimated */
@@ -113,7 +111,7 @@ PetscInt       GLMControlErrorOrder(const GLMControl *control, const GLMPlan *pl
 PetscInt       GLMControlSolves(const GLMControl *control, const GLMPlan *plan);
 
 /* pace.c */
-PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, PetscReal error);
+PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
 void           GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
 PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
                                   PetscReal *next);

@@ -1,12 +1,14 @@
 /*
   The step and the order to follow a step under error control. Each order allows the step at which its estimate would be about a
-  third. The best is taken at once if the error is near 1, and otherwise only when that pays for a new matrix.
+  quarter. The best is taken at once if the next error is expected near 1, and otherwise only when that pays for a new matrix.
 */
 #include "control.h"
 
+#define ALARM            0.6  /* at this expected error a step is shortened, before it is rejected */
+#define AIM              0.25 /* about the error that a new step has */
 #define MARGIN           0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
 #define MIN_GROWTH       1.2  /* a smaller gain does not pay for a hold */
-#define OTHER_ORDER      1.1  /* the gain that another order must promise */
+#define HIGHER_ORDER     1.06 /* each order counts for this much more step, since noise in the differences flatters the low ones */
 #define PEAK_FADING      0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
 #define MAX_GROWTH       2.4  /* up to this ratio order 2 is zero-stable at any rate; beyond it small unknowns lose their signs */
 #define INTERVAL         4    /* steps between looks at the other orders */
@@ -17,10 +19,21 @@
 #define START_TARGET     0.1  /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
 #define BOLD             3    /* from this many rejections on, each shortens the step ten times more: PETSc allows only ten */
+#define SAME             1e-9 /* steps that differ by less are the same */
+#define FAR              1e6  /* steps to an output time that are too many to count exactly */
 
 static PetscReal Ideal(const GLMLimits *limits, PetscReal error, PetscInt order)
 {
   return MARGIN * limits->safety * PetscPowReal(PetscMax(error, PETSC_MACHINE_EPSILON), -1 / (PetscReal)order);
+}
+
+/*
+  The next error over this one: a rise past the error aimed at is expected to go on, so an unstable mode is caught while a mild cut
+  will do. Where a matrix is dear, a false alarm costs more than the rejection that a true one saves.
+*/
+static PetscReal Trend(const GLMPlan *plan, const GLMReport *report)
+{
+  return report->price < GLM_CHEAP ? PetscMax(report->error / PetscMax(plan->state.pace.peak, AIM), 1) : 1;
 }
 
 /* Is a step longer by this ratio worth a new matrix? The rest of the run must save its price. Each step so far has cost so many solves. */
@@ -62,45 +75,61 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMPlan *plan, const GL
   return limits->proposed < 1 || Pays(&control->now.pace, report, limits, solves, 1, ratio, MARGIN * limits->maxRatio) ? ratio : 1;
 }
 
-/* The ratio that the best member allows; this one's estimate is of order `own`. *free is the best ratio if g had no waves. */
-static PetscReal BestOrder(const GLMPace *pace, PetscInt own, const GLMReport *report, const GLMLimits *limits, PetscInt *member,
-                           PetscReal *free)
+/*
+  The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
+  rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
+*/
+static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
+                           PetscInt *member, PetscReal *free)
 {
   const PetscReal phase = report->frequency * pace->h;
-  PetscReal       best = 0, score = 0;
+  PetscReal       best = 1, highest = -1;
 
-  *member = pace->member;
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
     const PetscBool same  = (PetscBool)(k == pace->member);
-    const PetscReal ideal = same ? Ideal(limits, pace->peak, own) : Ideal(limits, report->errors[k], k + 1);
+    const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
     const PetscReal ratio = phase * ideal > GLMChoiceWaveLimit(k) ? GLMChoiceWaveLimit(k) / phase : ideal;
+    const PetscReal score = k == 1 && phase == 0 && ideal < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
-    /* Order 1 leaves kinks that hide the gain of any other, so it is taken only to damp waves. */
-    if (!same && k == 1 && phase == 0) continue;
     *free = PetscMax(*free, ideal);
-    if ((same ? OTHER_ORDER : 1) * ratio <= score) continue;
-    score   = (same ? OTHER_ORDER : 1) * ratio;
+    if (score <= highest || (k > PetscMax(pace->member, 2) && ratio < 1)) continue;
+    highest = score;
     best    = ratio;
     *member = k;
   }
   return best;
 }
 
-/* Sets the next member too, which for `auto` is the order and for a named method stays 0; and after a look at the orders *free. */
-static PetscReal MultistepRatio(GLMPace *pace, PetscInt own, const GLMReport *report, const GLMLimits *limits, PetscReal *free)
+/* The greatest ratio. A leap may pass over a pulse unseen, so it is made only where it is stable and saves dear matrices. */
+static PetscReal Most(const GLMReport *report, const GLMLimits *limits, PetscBool stable)
 {
-  PetscInt  order;
-  PetscReal ratio, most;
+  return stable && report->price >= GLM_CHEAP ? limits->maxRatio : PetscMin(limits->maxRatio, MAX_GROWTH);
+}
+
+/* May the member go on, if a change to the best does not pay? Not past its limit on waves, nor at order 1 without them. */
+static PetscBool MayStay(const GLMPace *pace, const GLMReport *report, PetscInt best)
+{
+  if (report->frequency > 0) return (PetscBool)(report->frequency * pace->h <= MIN_GROWTH * GLMChoiceWaveLimit(pace->member));
+  return (PetscBool)(pace->member != 1 || best == 1);
+}
+
+/* Sets the next member too, which for `auto` is the order and for a named method stays 0; and after a look at the orders *free. */
+static PetscReal MultistepRatio(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscReal *free)
+{
+  GLMPace        *pace  = &control->now.pace;
+  const PetscReal trend = Trend(plan, report);
+  const PetscBool alarm = (PetscBool)(trend * pace->error > ALARM);
+  PetscInt        order = pace->member;
+  PetscReal       ratio, most;
 
   if (pace->error > 1 && limits->shortest >= pace->h) return 1; /* the user's least step: no order does better */
   if (limits->proposed < 1 && pace->error < SLACK) return limits->proposed;
-  if (pace->hold && pace->error <= GLM_ALARM) return 1;
-  ratio = BestOrder(pace, own, report, limits, &order, free);
-  most  = order != 1 ? PetscMin(limits->maxRatio, MAX_GROWTH) : limits->maxRatio;
-  if (pace->error > GLM_ALARM) ratio = PetscMin(ratio, 1) * (report->price < GLM_CHEAP ? 1 : MARGIN); /* one bold cut saves matrices */
-  else if (report->frequency * pace->h <= MIN_GROWTH * GLMChoiceWaveLimit(pace->member) &&
-           !Pays(pace, report, limits, 1, INTERVAL, PetscMin(ratio, most), most)) {
+  if (pace->hold && !alarm) return 1;
+  ratio = BestOrder(pace, GLMControlErrorOrder(control, plan), trend, report, limits, &order, free);
+  most  = Most(report, limits, (PetscBool)(order == 1));
+  if (alarm) ratio = PetscMin(ratio, 1) * (report->price < GLM_CHEAP ? 1 : MARGIN); /* one bold cut saves matrices */
+  else if (MayStay(pace, report, order) && !Pays(pace, report, limits, 1, INTERVAL, PetscMin(ratio, most), most)) {
     pace->hold = INTERVAL;
     return 1;
   }
@@ -109,35 +138,34 @@ static PetscReal MultistepRatio(GLMPace *pace, PetscInt own, const GLMReport *re
 }
 
 /*
-  From a start to IMEX-BDF, whose steps are a p-th as long, and whose estimate is about twice the start's p-th difference.
-  Where matrices are dear the step grows at once, unless it is near that for which the start's matrix serves.
+  From a start to IMEX-BDF, whose estimate is about twice h^p u^(p). It keeps to the step for which the start's matrix serves,
+  unless that is far too short.
 */
-static PetscReal FirstMultistepRatio(GLMControl *control, const GLMLimits *limits, PetscBool dear)
+static PetscReal FirstMultistepRatio(const GLMControl *control, const GLMReport *report, const GLMLimits *limits)
 {
-  const GLMPace    *pace = &control->now.pace;
-  const GLMTableau *tab  = &control->members[pace->next];
-  const PetscReal   p = (PetscReal)tab->p, same = 1 / (p * tab->A[GLM_IMPLICIT][0][0]);
-  const PetscReal   difference = pace->error / (control->members[0].estimateConstant * PetscPowRealInt(p, tab->p));
-  const PetscReal   ratio      = PetscMin(Ideal(limits, 2 * difference, tab->p) / p, limits->maxRatio);
+  const GLMTableau *tab   = &control->members[control->now.pace.next];
+  const PetscReal   same  = 1 / ((PetscReal)tab->p * tab->A[GLM_IMPLICIT][0][0]);
+  const PetscReal   ratio = Ideal(limits, 2 * report->smooth / control->members[0].estimateConstant, tab->p);
 
-  return pace->layers ? 1 : (dear && ratio >= limits->maxRatio * same ? ratio : PetscMin(ratio, same));
+  return control->now.pace.layers ? 1 : PetscMin(ratio, ratio >= limits->maxRatio ? Most(report, limits, PETSC_TRUE) : same);
 }
 
 /* Equal steps to the next output time spare the two uneven ones that would otherwise come before it. */
 static PetscReal Even(const GLMLimits *limits, PetscReal h, PetscReal next, PetscBool mayChange)
 {
-  const PetscReal steps = PetscCeilReal(limits->remaining / next * (1 - 1e-9));
+  const PetscReal steps = PetscCeilReal(limits->remaining / next * (1 - SAME));
 
-  if (steps >= 1 && steps < 1e6 && (next != h || steps <= 2 || (mayChange && steps <= GLM_HOLD_NEVER))) next = limits->remaining / steps;
-  if (steps > 1 && PetscAbsReal(next - h) <= 1e-9 * h) next = h;
+  if (steps >= 1 && steps < FAR && (next != h || steps <= 2 || (mayChange && steps <= GLM_HOLD_NEVER))) next = limits->remaining / steps;
+  if (steps > 1 && PetscAbsReal(next - h) <= SAME * h) next = h;
   return PetscMin(PetscMax(next, limits->shortest), limits->remaining > 0 ? limits->remaining : PETSC_MAX_REAL);
 }
 
 /* Does the decision after this step need the other orders' errors? */
-PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, PetscReal error)
+PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
 {
   if (!control->automatic || plan->restart) return PETSC_FALSE;
-  return (PetscBool)(control->members[plan->member].family == GLM_MULTISTEP && (error > GLM_ALARM || !plan->state.pace.hold));
+  return (PetscBool)(control->members[plan->member].family == GLM_MULTISTEP &&
+                     (Trend(plan, report) * report->error > ALARM || !plan->state.pace.hold));
 }
 
 /* The step was accepted, whoever chooses the next. */
@@ -167,12 +195,11 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 
   PetscFunctionBegin;
   if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio));
-  else if (plan->restart) ratio = free = FirstMultistepRatio(control, limits, (PetscBool)(report->price >= GLM_CHEAP));
+  else if (plan->restart) ratio = free = FirstMultistepRatio(control, report, limits);
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
-  else if (2 * h < pace->wanted && report->error < GLM_ALARM) ratio = pace->wanted / h; /* a step cut short tells little */
-  else
-    ratio = family == GLM_MULTISTEP ? MultistepRatio(pace, GLMControlErrorOrder(control, plan), report, limits, &free)
-                                    : OneStepRatio(control, plan, report, limits);
+  else if (2 * h < pace->wanted && report->error < ALARM) ratio = pace->wanted / h; /* a step cut short tells little */
+  else if (family == GLM_MULTISTEP) ratio = MultistepRatio(control, plan, report, limits, &free);
+  else ratio = OneStepRatio(control, plan, report, limits);
   *next = ratio * h;
   if (control->automatic)
     GLMChoiceHeedWaves(control, report, limits, PetscMin(PetscMin(free * h, limits->longest), PetscMax(limits->remaining, h)), next);
@@ -186,7 +213,6 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
                              PetscInt rejections)
 {
-  GLMPace        *pace   = &control->now.pace;
   const GLMFamily family = control->members[plan->member].family;
   const PetscInt  order  = GLMControlErrorOrder(control, plan);
   PetscReal       ratio  = (family == GLM_ONE_STEP ? 1 : MARGIN) * PetscMin(limits->proposed, 1);
@@ -195,7 +221,6 @@ PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLM
   if (plan->restart)
     ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(START_TARGET / report->error, 1 / ((PetscReal)order - 0.5))));
   if (rejections >= BOLD) ratio = PetscMin(ratio, PetscPowRealInt(0.1, rejections - BOLD + 1));
-  if (rejections >= BOLD && family == GLM_MULTISTEP) pace->next = PetscMin(plan->member, 2);
-  pace->wanted = 0;
+  if (rejections >= BOLD && family == GLM_MULTISTEP) control->now.pace.next = PetscMin(plan->member, 2);
   return PetscMin(Even(limits, 0, PetscMin(ratio * plan->h, limits->longest), PETSC_TRUE), PetscMax(ratio * plan->h, limits->shortest));
 }

@@ -4,17 +4,18 @@
 */
 #include "control.h"
 
-#define UNWATCHED_GROWTH     2.0 /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
-#define MAX_OCTAVES_OF_NOISE 7   /* of ratio^p */
-#define NEAR_FLOOR           1e3 /* within this factor of its floor, a step may still be at the same jump */
-#define RESCALED_TRIES       3   /* after this many rejections the history itself is in doubt */
+#define UNWATCHED_GROWTH     2.0   /* a larger one is stable too, but amplifies errors in a way that only error control would notice */
+#define MAX_OCTAVES_OF_NOISE 7     /* of ratio^p */
+#define LEEWAY               0.025 /* octaves by which evening out the steps may exceed a ratio */
+#define NEAR_FLOOR           1e3   /* within this factor of its floor, a step may still be at the same jump */
+#define RESCALED_TRIES       3     /* after this many rejections the history itself is in doubt */
 
 void GLMControlSetUp(GLMControl *control, const GLMTableau *tab, PetscBool automatic)
 {
   control->members[0] = *tab;
   for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) GLMTableauSetBDF(&control->members[k], k);
   GLMTableauSetRungeKutta(&control->members[GLM_RUNGE_KUTTA]);
-  for (PetscInt i = 0; i < GLM_HOLD_BINS; i++) control->holds[i] = 0;
+  for (PetscInt i = 0; i <= 2 * GLM_HOLD_BINS; i++) control->holds[i] = 0;
   control->automatic = automatic;
   control->now = control->before = (GLMState){0};
 }
@@ -33,12 +34,13 @@ void GLMControlLose(GLMControl *control, PetscBool adaptive, PetscBool continued
 static PetscErrorCode Hold(GLMControl *control, PetscReal ratio, PetscInt *hold)
 {
   const PetscReal octaves = PetscLog2Real(ratio);
-  const PetscReal index   = ratio < 1 ? PetscMax(PetscFloorReal(2 * octaves), -8) : PetscMax(PetscCeilReal(4 * octaves - 0.1), 1);
+  const PetscReal index =
+      ratio < 1 ? PetscMax(PetscFloorReal(2 * octaves), -GLM_HOLD_BINS) : PetscMax(PetscCeilReal(4 * (octaves - LEEWAY)), 1);
 
   PetscFunctionBegin;
   *hold = GLM_HOLD_NEVER;
-  if (index <= 8) {
-    PetscInt *cached = &control->holds[8 + (PetscInt)index];
+  if (index <= GLM_HOLD_BINS) {
+    PetscInt *cached = &control->holds[GLM_HOLD_BINS + (PetscInt)index];
 
     if (!*cached) PetscCall(GLMHold(&control->members[0], PetscPowReal(2, index / (ratio < 1 ? 2 : 4)), cached));
     *hold = *cached;
@@ -109,7 +111,7 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
     /* One early shortening is left to error control, which would see its harm. */
-    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || ratio > 1.02 * maxRatio ||
+    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY ||
                                 (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
     pace->strained = (PetscBool)(last->hold > 0);
   }
@@ -170,6 +172,7 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
     if (!situation->adaptive && (plan->restart || member == GLM_RUNGE_KUTTA)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
   }
   if (plan->restart) *pace = fresh;
+  if (situation->rejections) pace->wanted = 0; /* a step that has failed is not taken up again */
   if (plan->restart) BeginAnew(control, situation, plan);
   plan->second = (PetscBool)(plan->member && plan->member <= GLM_MAX_BDF && situation->predictable && !plan->state.guess.pause &&
                              situation->rejections < RESCALED_TRIES);

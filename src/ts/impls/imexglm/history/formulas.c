@@ -4,9 +4,8 @@
 /* A jump in f just before the last stage has not reached any stage value yet, and costs about this fraction of h times the jump. */
 #define JUMP_WEIGHT 0.1
 
-/* A multistep method's local errors add up over several steps for each one of the others. These bring its global error in line. */
-#define MULTISTEP_VALUES 12.0
-#define MULTISTEP_F      6.0
+/* A multistep method's local errors add up over several steps for each one of the others. This brings its global error in line. */
+#define MULTISTEP 12.0
 
 typedef PetscReal Basis[GLM_MAX_NODES][GLM_MAX_NODES];
 
@@ -224,7 +223,7 @@ void GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues,
 /* The estimate that IMEX-BDF of order k would have after equal steps h: its defect is h^(k+1) (u^(k+1)/(k + 1) - gain f^(k)). */
 void GLMAddMultistepError(const GLMHistory *history, PetscInt k, PetscReal gain, GLMSum *sum)
 {
-  GLMAddDifference(history, k, MULTISTEP_VALUES / (PetscReal)(k + 1), -gain * MULTISTEP_F, sum);
+  GLMAddDifference(history, k, MULTISTEP / (PetscReal)(k + 1), -gain * MULTISTEP, sum);
 }
 
 /* The same for the steps really taken. The defect is a multiple of Y - P, and the error of the guess of f. */
@@ -235,12 +234,12 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
   PetscReal         defect = 1 / GLMHistoryDiagonal(history, 0), oldest = 1;
 
   for (PetscInt j = 0; j <= tab->p; j++) defect -= oldest = 1 / (1 - history->values[j].t / h);
-  defect = MULTISTEP_VALUES * PetscMax(PetscAbsReal(defect), oldest);
+  defect = MULTISTEP * PetscMax(PetscAbsReal(defect), oldest);
   GLMSumAdd(sum, defect, history->Y[0]);
   GLMAddPast(history, tab->p + 1, h, h, 0, -defect, sum);
-  GLMSumAddPair(sum, -MULTISTEP_F * h, history->slope[0][GLM_EXPLICIT]);
-  if (history->slope[1][GLM_EXPLICIT].u) GLMSumAddPair(sum, MULTISTEP_F * h, history->slope[1][GLM_EXPLICIT]);
-  else GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP_F * h, sum);
+  GLMSumAddPair(sum, -MULTISTEP * h, history->slope[0][GLM_EXPLICIT]);
+  if (history->slope[1][GLM_EXPLICIT].u) GLMSumAddPair(sum, MULTISTEP * h, history->slope[1][GLM_EXPLICIT]);
+  else GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP * h, sum);
 }
 
 /* For a named method and its start: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */

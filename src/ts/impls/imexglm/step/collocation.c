@@ -9,9 +9,11 @@
 */
 #include "step.h"
 
-#define MAX_SWEEPS 3    /* times p */
-#define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
-#define SETTLED    1e-3 /* under error control, a weighted change that needs no further sweep */
+#define MAX_SWEEPS 3   /* times p */
+#define STALLED    0.7 /* a sweep that shrinks the error less than this is the last */
+#define SETTLED    0.1 /* under error control, a weighted change that needs no further sweep */
+#define STEADY     0.3 /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
+#define TRIFLE     1e-3
 #define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */
 
 static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
@@ -104,11 +106,10 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     if (*ok) PetscCall(GLMEstimate(stepper, &estimate));
     if (estimate == PETSC_MAX_REAL) break;
     if (sweep == 1) continue;
-    steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= 0.3 * estimate + SETTLED * SETTLED);
+    steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE);
     /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
-    if (steady && (*change <= SETTLED || (estimate > 2 && !stepper->scale.mass->present))) break;
+    if (steady && (*change <= SETTLED || (estimate > 1 && !stepper->scale.mass->present))) break;
     if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
-    if (sweep >= p && steady && PetscMax(estimate, *change) < 0.3) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

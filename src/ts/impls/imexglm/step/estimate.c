@@ -10,16 +10,15 @@ PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error)
   return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, error);
 }
 
-/* errors[j]: the estimate that IMEX-BDF of order j would have, from the lowest to two above the step's, where the history is long enough to tell. */
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt lowest, PetscInt highest, PetscReal gain, PetscReal errors[])
+/* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. */
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[])
 {
   const GLMHistory *history = stepper->history;
-  const PetscInt    k       = history->tab->p;
   GLMSum            sum     = {0};
 
   PetscFunctionBegin;
-  for (PetscInt j = PetscMax(lowest, 1); j <= PetscMin(k + 2, highest) && j < history->nvalues && j <= history->nsamples; j++) {
-    if (j == k) continue;
+  for (PetscInt j = 1; j <= highest && j < history->nvalues && j <= history->nsamples; j++) {
+    if (j == history->tab->p) continue;
     GLMAddMultistepError(history, j, gain, &sum);
     PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &errors[j]));
   }

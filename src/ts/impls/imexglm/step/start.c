@@ -15,11 +15,11 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscBool moved, GLMStartRep
 {
   GLMHistory     *history = stepper->history;
   const PetscReal tau = history->h / (PetscReal)history->tab->p, before = report->offset;
-  PetscReal       smooth, offset, jump = 0;
+  PetscReal       offset, jump                                          = 0;
   GLMSum          sum = {0};
 
   PetscFunctionBegin;
-  PetscCall(GLMEstimate(stepper, &smooth));
+  PetscCall(GLMEstimate(stepper, &report->smooth));
   if (stepper->equations.has[GLM_EXPLICIT]) {
     if (moved) PetscCall(EvaluateFirst(stepper, history->Y[0], ok));
     GLMSumAddPair(&sum, tau, history->slope[0][GLM_EXPLICIT]);
@@ -33,7 +33,8 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscBool moved, GLMStartRep
   report->offset = offset;
   /* At index 2, an offset that a shorter step has left as it was is the projection onto the constraint. */
   if (stepper->scale.mass->exempt && PetscAbsReal(offset - before) < 0.1 * offset) offset = 0;
-  report->error = PetscMax(PetscMax(report->error, smooth), PetscMax(jump, offset));
+  report->smooth = PetscMax(report->smooth, jump);
+  report->error  = PetscMax(report->error, PetscMax(report->smooth, offset));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

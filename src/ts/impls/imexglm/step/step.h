@@ -31,7 +31,8 @@ typedef struct {
 /* What a start has found. */
 typedef struct {
   PetscReal error;  /* weighted, under error control */
-  PetscReal offset; /* the part of that which lies at the very beginning; it comes in as that of the last try, or 0 */
+  PetscReal smooth; /* the part of that which is the solution's own, and which later steps will have too */
+  PetscReal offset; /* the part which lies at the very beginning; it comes in as that of the last try, or 0 */
   PetscBool layer;  /* it crossed a stiff layer, so the next step should be a start too */
 } GLMStartReport;
 
@@ -45,7 +46,7 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLM
 
 /* estimate.c */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error);
-PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt lowest, PetscInt highest, PetscReal gain, PetscReal errors[]);
+PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[]);
 
 /* collocation.c */
 PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *moved, PetscBool *ok);
