@@ -6,8 +6,6 @@
 #include <arkode/arkode_arkstep.h>
 #include <nvector/nvector_petsc.h>
 
-#define SUNDIALS(call) PetscCheck((call) >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "SUNDIALS failed in %s", #call)
-
 typedef struct {
   TS        ts; /* holds the callbacks */
   void     *arkode;

@@ -62,4 +62,5 @@ PetscErrorCode PartCost(const Bench *bench);
 PetscErrorCode PartBubble(const Bench *bench);
 PetscErrorCode PartSpectrum(const Bench *bench);
 
-#define PRINT(...) PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))
+#define SUNDIALS(call) PetscCheck((call) >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "SUNDIALS failed in %s", #call)
+#define PRINT(...)     PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))

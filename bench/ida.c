@@ -5,8 +5,6 @@
 #include <sunlinsol/sunlinsol_dense.h>
 #include <sunmatrix/sunmatrix_dense.h>
 
-#define SUN(call) PetscCheck((call) >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, #call " failed")
-
 typedef struct {
   TS       ts;
   Vec      views[3]; /* of IDA's solution, slope and residual */
@@ -59,40 +57,40 @@ PetscErrorCode IdaSolve(Problem *problem, PetscReal tolerance, Vec u, Result *re
   for (PetscInt k = 0; k < 3; k++) PetscCall(VecDuplicate(u, &model.views[k]));
   PetscCall(VecCopy(problem->initial, u));
   PetscCall(VecGetArray(u, &values));
-  SUN(SUNContext_Create(NULL, &context));
+  SUNDIALS(SUNContext_Create(NULL, &context));
   y      = N_VMake_Serial(model.n, values, context);
   slope  = N_VClone(y);
   F      = N_VClone(y);
   W      = SUNDenseMatrix(model.n, model.n, context);
   solver = SUNLinSol_Dense(y, W, context);
   N_VConst(0, slope);
-  SUN(Residual(0, y, slope, F, &model));
-  SUN(Jacobian(0, shift, y, slope, F, W, &model, NULL, NULL, NULL));
-  SUN(SUNLinSolSetup(solver, W));
-  SUN(SUNLinSolSolve(solver, W, slope, F, 0));
+  SUNDIALS(Residual(0, y, slope, F, &model));
+  SUNDIALS(Jacobian(0, shift, y, slope, F, W, &model, NULL, NULL, NULL));
+  SUNDIALS(SUNLinSolSetup(solver, W));
+  SUNDIALS(SUNLinSolSolve(solver, W, slope, F, 0));
   N_VScale(-shift, slope, slope);
   ida = IDACreate(context);
-  SUN(IDAInit(ida, Residual, 0, y, slope));
-  SUN(IDASetUserData(ida, &model));
-  SUN(IDASStolerances(ida, tolerance, tolerance));
-  SUN(IDASetLinearSolver(ida, solver, W));
-  SUN(IDASetJacFn(ida, Jacobian));
-  SUN(IDASetErrFile(ida, NULL));
-  SUN(IDASetMaxNumSteps(ida, BENCH_MAX_STEPS));
-  SUN(IDASetStopTime(ida, problem->finalTime));
+  SUNDIALS(IDAInit(ida, Residual, 0, y, slope));
+  SUNDIALS(IDASetUserData(ida, &model));
+  SUNDIALS(IDASStolerances(ida, tolerance, tolerance));
+  SUNDIALS(IDASetLinearSolver(ida, solver, W));
+  SUNDIALS(IDASetJacFn(ida, Jacobian));
+  SUNDIALS(IDASetErrFile(ida, NULL));
+  SUNDIALS(IDASetMaxNumSteps(ida, BENCH_MAX_STEPS));
+  SUNDIALS(IDASetStopTime(ida, problem->finalTime));
   *result        = (Result){.error = PETSC_INFINITY};
   result->reason = IDASolve(ida, problem->finalTime, &reached, y, slope, IDA_NORMAL) >= 0 ? TS_CONVERGED_TIME : TS_DIVERGED_STEP_REJECTED;
-  SUN(IDAGetNumSteps(ida, &steps));
-  SUN(IDAGetNumNonlinSolvIters(ida, &iterations));
+  SUNDIALS(IDAGetNumSteps(ida, &steps));
+  SUNDIALS(IDAGetNumNonlinSolvIters(ida, &iterations));
   result->steps            = (PetscInt)steps;
   result->newtonIterations = (PetscInt)iterations;
   IDAFree(&ida);
-  SUN(SUNLinSolFree(solver));
+  SUNDIALS(SUNLinSolFree(solver));
   SUNMatDestroy(W);
   N_VDestroy(F);
   N_VDestroy(slope);
   N_VDestroy(y);
-  SUN(SUNContext_Free(&context));
+  SUNDIALS(SUNContext_Free(&context));
   PetscCall(VecRestoreArray(u, &values));
   for (PetscInt k = 0; k < 3; k++) PetscCall(VecDestroy(&model.views[k]));
   PetscCall(TSDestroy(&model.ts));

@@ -138,6 +138,12 @@ static inline PetscErrorCode CheckOrder(const char what[], const Method *method,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The RHS function of u' = -u. */
+static inline PetscErrorCode Negate(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec F, PETSC_UNUSED void *context)
+{
+  return VecAXPBY(F, -1, 0, U);
+}
+
 static inline PetscErrorCode CountCall(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)
 {
   ++*(PetscInt *)count;

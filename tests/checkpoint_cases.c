@@ -4,11 +4,6 @@
 
 #define FILE_NAME "cases.h5"
 
-static PetscErrorCode Negate(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec F, PETSC_UNUSED void *context)
-{
-  return VecAXPBY(F, -1, 0, U);
-}
-
 /* Each entry starts as its natural index. The TS is never told of the DM. */
 static PetscErrorCode OnGrid(MPI_Comm comm, const char options[], PetscReal end)
 {

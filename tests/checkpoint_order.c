@@ -68,11 +68,6 @@ static PetscErrorCode Mesh(PetscInt other, Vec *u)
   PetscFunctionReturn(Fill(&dm, u));
 }
 
-static PetscErrorCode Negate(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec F, PETSC_UNUSED void *context)
-{
-  return VecAXPBY(F, -1, 0, U);
-}
-
 /* The program numbers its own unknowns, by ranks of unequal size; the rate of one is its place on its rank. */
 static PetscErrorCode Plain(PetscInt other, Vec *u)
 {

@@ -4,6 +4,7 @@
 #include <petsc/private/snesimpl.h>
 
 #define MAX_REFINEMENTS 4
+#define REFINED         (GLM_EXACT_SOLVE / 100)
 #define SMALL_RESIDUAL  1e-18 /* a smaller one is scaled up, or the KSP's absolute tolerance would soon stop it */
 
 /* The 2-norm, or the 1-norm where squares would leave the range of the numbers. */
@@ -148,7 +149,7 @@ PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Ve
 
   PetscFunctionBegin;
   PetscCall(Solve(solver, transpose, R, D, left));
-  for (PetscInt round = 0; round<MAX_REFINEMENTS && * left> GLM_EXACT_SOLVE / 100; round++) {
+  for (PetscInt round = 0; round < MAX_REFINEMENTS && REFINED < *left; round++) {
     PetscCall(GLMSolverWork(R, &solver->before));
     PetscCall(GLMSolverWork(R, &solver->probe));
     PetscCall(VecCopy(solver->linear, solver->before));

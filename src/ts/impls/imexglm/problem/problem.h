@@ -35,7 +35,7 @@ typedef struct {
   PetscBool known, due;   /* M has been looked at; it is to be again, with the next matrix */
   PetscBool fleeting;     /* the waves are not most of g, and may be gone from the solution */
   PetscReal shift;        /* of the run's first look */
-  PetscReal frequency;    /* typical of the waves in g, if its eigenvalues are mostly those; otherwise 0 */
+  PetscReal frequency;    /* typical of the waves in g, or 0 if none are known */
   PetscReal solves, next; /* so far; before the index and the waves are looked at again */
 } GLMStructure;
 
