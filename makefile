@@ -75,6 +75,9 @@ library: $(LIBRARY)
 # Another PETSc or other flags must rebuild everything.
 $(shell mkdir -p $(BUILD); echo '$(COMPILE) $(PETSC)' | cmp -s - $(BUILD)/flags || echo '$(COMPILE) $(PETSC)' > $(BUILD)/flags)
 
+# These let the loops over entries vectorise: GCC would put branches into them. No OpenMP library is needed.
+$(BUILD)/obj/src/sys/entries.o: COMPILE += $(foreach flag,-fopenmp-simd -fno-trapping-math -fno-thread-jumps -fno-tree-pre -fno-tree-sink,$(call accepts,$(flag)))
+
 $(BUILD)/obj/%.o: %.c $(BUILD)/flags
 	@mkdir -p $(@D)
 	@echo "CC $<"
@@ -114,7 +117,7 @@ $(BUILD)/bin/imexglm-design: $(call objects,src/tools/design/*.c) $(TOOL) $(ANAL
 
 $(BUILD)/bench/benchmark: $(call objects,bench/*.c) $(PROBLEMS) $(LIBRARY)
 	@mkdir -p $(@D)
-	@$(LINK) -lsundials_arkode -lsundials_nvecpetsc -lsundials_ida
+	@$(LINK) -lsundials_arkode -lsundials_cvode -lsundials_nvecpetsc -lsundials_ida
 
 install: all
 	install -d "$(DESTDIR)$(PREFIX)/lib/pkgconfig" "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/bin"

@@ -9,7 +9,7 @@
 #define PATIENT "-ts_max_snes_failures 1000000 -ts_max_reject 1000 "
 
 typedef struct {
-  const char *label, *options; /* options that begin with "arkode" name an ARKODE table, and "ida" IDA, not a TS */
+  const char *label, *options; /* options that begin with "arkode", "cvode" or "ida" name a solver of SUNDIALS, not a TS */
   PetscBool   adaptive;
 } Contender;
 
@@ -46,13 +46,14 @@ PetscErrorCode BenchPrintTriple(const char format[], const PetscReal values[]);
 /* ida.c */
 PetscErrorCode IdaSolve(Problem *problem, PetscReal tolerance, Vec u, Result *result);
 
-/* arkode.c */
-PetscErrorCode ArkodeRun(Problem *problem, const char options[], PetscInt steps, PetscReal tolerance, Result *result);
+/* sundials.c */
+PetscErrorCode SundialsRun(Problem *problem, const char options[], PetscInt steps, PetscReal tolerance, Result *result);
 
 /* The parts. Each writes its data and prints a Markdown table. */
 PetscErrorCode PartDirect(const Bench *bench);
 PetscErrorCode PartMultigrid(const Bench *bench);
 PetscErrorCode PartAdaptive(const Bench *bench);
+PetscErrorCode PartGrid(const Bench *bench);
 PetscErrorCode PartField(const Bench *bench);
 PetscErrorCode PartStiff(const Bench *bench);
 PetscErrorCode PartTolerance(const Bench *bench);

@@ -28,18 +28,18 @@ static PetscErrorCode ReadLog(Cost *cost)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two runs, of half the steps and of all: their difference is the communication of ordinary steps, without the start's. */
+/* Two runs, to half the time and to all: their difference is the communication of ordinary steps, without the start's. -steps 0 adapts. */
 PetscErrorCode PartCost(const Bench *bench)
 {
   char          options[512] = "", label[128] = "";
   PetscInt      steps = 40, size;
   PetscMPIInt   ranks;
   Problem      *problem;
-  Result        result;
+  Result        first, result;
   Cost          half, all;
   Vec           u;
   struct rusage usage;
-  double        memory;
+  double        memory, own, solves;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetString(NULL, NULL, "-label", label, sizeof(label), NULL));
@@ -49,7 +49,7 @@ PetscErrorCode PartCost(const Bench *bench)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "burgers", &problem));
   PetscCall(VecDuplicate(problem->initial, &u));
   problem->finalTime /= 2;
-  PetscCall(ProblemSolve(problem, options, steps / 2, u, &result));
+  PetscCall(ProblemSolve(problem, options, steps / 2, u, &first));
   PetscCall(ReadLog(&half));
   problem->finalTime *= 2;
   PetscCall(ProblemSolve(problem, options, steps, u, &result));
@@ -60,13 +60,14 @@ PetscErrorCode PartCost(const Bench *bench)
   (void)getrusage(RUSAGE_SELF, &usage);
   memory = (double)usage.ru_maxrss / 1024;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
-  PRINT("| %s | %d | %d | %.0f | %.1f | %.0f |", label, (int)size, ranks, 1e9 * (double)result.seconds / (double)size / (double)steps,
-        100 * (1 - (all.others - half.others) / (all.total - half.total)), memory);
-  if (ranks > 1)
-    PRINT(" %.0f | %.0f |\n", (all.messages - 2 * half.messages) * 2 / (double)steps,
-          (all.reductions - 2 * half.reductions) * 2 / (double)steps);
+  own = all.total - half.total - (all.others - half.others);
+  PRINT("| %s | %d | %d | %.0f | %.1f | %.1f | %.0f |", label, (int)size, ranks,
+        1e9 * (double)result.seconds / (double)size / (double)result.steps, 100 * own / (all.total - half.total),
+        1e9 * own / (double)size / (double)result.newtonIterations, memory);
+  solves = (double)(result.newtonIterations - first.newtonIterations);
+  if (ranks > 1) PRINT(" %.1f | %.1f |\n", (all.messages - 2 * half.messages) / solves, (all.reductions - 2 * half.reductions) / solves);
   else PRINT(" | |\n");
-  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "\"%s\",%d,%d,%d,%.5f,%.1f\n", label, (int)size, ranks, (int)steps,
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "\"%s\",%d,%d,%d,%.5f,%.1f\n", label, (int)size, ranks, (int)result.steps,
                          (double)result.seconds, memory));
   PetscCall(VecDestroy(&u));
   PetscCall(ProblemDestroy(&problem));

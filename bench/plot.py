@@ -1,5 +1,6 @@
 """Draws PART.png from the data that one part of the benchmark left in the current folder: plot.py PART."""
 import csv
+import re
 import sys
 from collections import defaultdict
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 matplotlib.use("Agg")
 import matplotlib.pyplot as plt  # noqa: E402
 
-COLUMNS = {"steps": 0, "implicit solves": 1, "seconds": 2}
+COLUMNS = {"steps": 0, "implicit solves": 1, "seconds": 2, "flops": 4, "reductions": 5}
 TITLES = {"allen_cahn": "Allen–Cahn", "burgers": "Burgers"}
 HEADLINE = ["super5 tuned", "dimsim5 tuned", "bdf5 tuned", "imexglm as it comes, adaptive",
             "ARKIMEX 4 tuned", "ARKIMEX 5 tuned", "ARKODE 5, adaptive", "ARKIMEX 4 as it comes, adaptive"]
@@ -53,6 +54,19 @@ def curves(runs: Runs, axes: list[str], name: str, labels: list[str] | None = No
     figure.savefig(f"{name}.png", dpi=90, bbox_inches="tight", bbox_extra_artists=[grid[0, -1].get_legend()])
 
 
+def frontiers(runs: Runs, axis: str) -> Runs:
+    """Merges the orders and tunings of each side, and keeps the runs that no cheaper one beats."""
+    best: Runs = defaultdict(lambda: defaultdict(list))
+    for problem, contenders in runs.items():
+        entries = [(re.sub(r" \d|,.*", "", label), run) for label, own in contenders.items() for run in own]
+        for side in dict.fromkeys(side for side, _ in entries):
+            kept = best[problem][side]
+            for run in sorted((run for name, run in entries if name == side), key=lambda run: run[COLUMNS[axis]]):
+                if not kept or run[3] < kept[-1][3]:
+                    kept.append(run)
+    return best
+
+
 def fields() -> None:
     figure, grid = plt.subplots(2, 4, figsize=(14, 6), constrained_layout=True)
     for row, problem in zip(grid, TITLES):
@@ -68,7 +82,7 @@ def spectrum() -> None:
     rows = read_rows("spectrum")
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), constrained_layout=True)
     for panel, part in zip(panels, ["f + g", "f"]):
-        values = np.array([[float(re), float(im)] for label, re, im in rows if label == part])
+        values = np.array([[float(x), float(y)] for label, x, y in rows if label == part])
         panel.plot(values[:, 0], values[:, 1], ".", markersize=2)
         panel.set(title=f"Eigenvalues of the Jacobian of {part}", xlabel="Re (1/s)", ylabel="Im (1/s)")
     figure.savefig("spectrum.png", dpi=80)
@@ -91,6 +105,10 @@ def main(part: str) -> None:
     special = {"fields": fields, "spectrum": spectrum, "cost": cost}
     if part in special:
         special[part]()
+        return
+    if part in ("grid", "reductions"):
+        for axis in ["seconds", "flops"] if part == "grid" else [part]:
+            curves(frontiers(read_runs(part), axis), [axis], "grid-flops" if axis == "flops" else part)
         return
     curves(read_runs(part), ["implicit solves"] if part in ("adaptive", "field", "stiff", "tolerance") else ["steps", "seconds"], part)
     if part == "direct":

@@ -10,18 +10,19 @@ PetscErrorCode BenchRun(Problem *problem, const Contender *contender, const char
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s -ts_rtol %.3e -ts_atol %.3e%s", contender->options, solver, (double)level,
                           (double)level, strstr(contender->options, "-ts_max_steps") ? "" : " -ts_max_steps 200000"));
-  if (!strncmp(options, "arkode", 6)) PetscCall(ArkodeRun(problem, options, steps, level, result));
+  if (!strncmp(options, "arkode", 6) || !strncmp(options, "cvode", 5)) PetscCall(SundialsRun(problem, options, steps, level, result));
   else PetscCall(ProblemRun(problem, options, steps, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The columns are problem, contender, steps, solves, seconds and error. */
+/* The columns are problem, contender, steps, solves, seconds, error, flops and reductions. */
 PetscErrorCode BenchRecord(const Bench *bench, const char problem[], const char label[], const Result *result)
 {
   PetscFunctionBeginUser;
   if (result->error < 1e3)
-    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "%s,\"%s\",%d,%d,%.5f,%.4e\n", problem, label, (int)result->steps,
-                           (int)result->solves, (double)result->seconds, (double)result->error));
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, bench->data, "%s,\"%s\",%d,%d,%.5f,%.4e,%.4e,%.0f\n", problem, label, (int)result->steps,
+                           (int)result->solves, (double)result->seconds, (double)result->error, (double)result->flops,
+                           (double)result->reductions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,7 +37,7 @@ PetscErrorCode PartTolerance(const Bench *bench)
   PRINT("| problem | method | solves and error at 1e-5 | cost over a tighter run's, at most | error over a looser run's, at most "
         "|\n|---|---|---|---|---|\n");
   for (PetscInt k = 0; FieldName(k); k++) PetscCall(Row(bench, FieldName(k), "imexglm", "-pc_type lu", counts));
-  for (PetscInt k = 0; PlaneName(k); k++) PetscCall(Row(bench, PlaneName(k), "imexglm", "", counts));
+  for (PetscInt k = 0; BoxName(k); k++) PetscCall(Row(bench, BoxName(k), "imexglm", "", counts));
   for (PetscInt k = 0; k < COUNT(others); k++)
     PetscCall(Row(bench, others[k], "imexglm", "-pc_type lu -ts_adapt_type basic -ts_imexglm_type auto", counts));
   PetscCall(Row(bench, BUBBLE, "wave4", "-pc_type lu -ts_adapt_type basic -ts_imexglm_type wave4", unused));

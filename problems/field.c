@@ -223,15 +223,7 @@ static PetscErrorCode IJacobian(DMDALocalInfo *info, PetscReal t, void *u, PETSC
 
 static PetscErrorCode Attach(Problem *problem, TS ts)
 {
-  DM dm;
-
-  PetscFunctionBeginUser;
-  PetscCall(TSGetDM(ts, &dm));
-  PetscCall(DMDATSSetIFunctionLocal(dm, INSERT_VALUES, IFunction, problem->data));
-  PetscCall(DMDATSSetIJacobianLocal(dm, IJacobian, problem->data));
-  PetscCall(DMDATSSetRHSFunctionLocal(dm, INSERT_VALUES, RHSFunction, problem->data));
-  PetscCall(TSSetTimeStep(ts, problem->finalTime / 1000));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ProblemAttachLocal(problem, ts, IFunction, IJacobian, RHSFunction);
 }
 
 static PetscErrorCode SolveReference(Problem *problem, Vec u)

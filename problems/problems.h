@@ -2,14 +2,15 @@
 #pragma once
 
 #include "common/problem.h"
+#include <petscdmda.h>
 
 #define SWEEP_LEVELS 15 /* tolerances down to 1e-9 */
 
 typedef struct {
   TSConvergedReason reason;
   PetscInt          steps, rejections, solves, newtonIterations, krylovIterations;
-  PetscReal         seconds;
-  PetscReal         error, scaledError; /* the 2-norm, and the largest |error|/(1 + |u|), which compares with rtol = atol */
+  PetscReal         seconds, flops, reductions; /* PETSc counts the last on several ranks only */
+  PetscReal         error, scaledError;         /* the 2-norm, and the largest |error|/(1 + |u|), which compares with rtol = atol */
 } Result;
 
 /* runs.c. The name may be followed by the problem's options, as in "burgers -grid 128"; without any, the global ones apply. */
@@ -19,6 +20,16 @@ PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt ste
 PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result);
 PetscErrorCode ProblemSweep(Problem *problem, const char options[], PetscInt levels, Result runs[], PetscReal *cost, PetscReal *error);
 PetscLogDouble ProblemClock(void);
+PetscErrorCode ProblemMeter(Problem *problem, PetscReal sign, Result *result);
+
+/* The callbacks of a DMDA, with the problem's data for their context. */
+typedef PetscErrorCode LocalIFunction(DMDALocalInfo *info, PetscReal t, void *u, void *slopes, void *residuals, void *context);
+typedef PetscErrorCode LocalIJacobian(DMDALocalInfo *info, PetscReal t, void *u, void *slopes, PetscReal shift, Mat A, Mat P,
+                                      void *context);
+typedef PetscErrorCode LocalRHSFunction(DMDALocalInfo *info, PetscReal t, void *u, void *f, void *context);
+
+PetscErrorCode ProblemAttachLocal(Problem *problem, TS ts, LocalIFunction *ifunction, LocalIJacobian *ijacobian,
+                                  LocalRHSFunction *rhsfunction);
 
 PetscErrorCode AllenCahnCreate(Problem *problem);
 PetscErrorCode BurgersCreate(Problem *problem);
@@ -37,6 +48,6 @@ PetscBool      FieldIsLinear(const Problem *problem);
 PetscInt       FieldTakeJacobians(Problem *problem); /* how many were formed since the last call */
 PetscErrorCode FieldCreate(Problem *problem, const char name[]);
 
-/* plane.c: PDEs in two dimensions */
-const char    *PlaneName(PetscInt index); /* NULL past the last */
-PetscErrorCode PlaneCreate(Problem *problem, const char name[]);
+/* box.c: PDEs in two and three dimensions */
+const char    *BoxName(PetscInt index); /* NULL past the last */
+PetscErrorCode BoxCreate(Problem *problem, const char name[]);

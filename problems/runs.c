@@ -18,7 +18,7 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **
   else if (!strcmp(name, "brusselator")) PetscCall(BrusselatorCreate(*problem));
   else if (!strcmp(name, "bubble")) PetscCall(BubbleCreate(*problem));
   else if (FieldFind(name)) PetscCall(FieldCreate(*problem, name));
-  else PetscCall(PlaneCreate(*problem, name));
+  else PetscCall(BoxCreate(*problem, name));
   if (!(*problem)->initial) PetscCall(OdeCreate(*problem, name));
   if (options) PetscCall(OptionsEnd(&database));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -30,6 +30,38 @@ PetscLogDouble ProblemClock(void)
   return (PetscLogDouble)clock() / CLOCKS_PER_SEC;
 }
 
+/* Call it with the sign -1 before a run, and with 1 after it. */
+PetscErrorCode ProblemMeter(Problem *problem, PetscReal sign, Result *result)
+{
+  PetscLogDouble flops;
+
+  PetscFunctionBeginUser;
+  if (sign < 0) PetscCallMPI(MPI_Barrier(problem->comm));
+  PetscCall(PetscGetFlops(&flops));
+  result->seconds += sign * (PetscReal)ProblemClock();
+  result->flops += sign * (PetscReal)flops;
+#if defined(PETSC_USE_LOG)
+  result->reductions += sign * (PetscReal)petsc_allreduce_ct;
+#endif
+  if (sign > 0) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &result->seconds, 1, MPIU_REAL, MPIU_MAX, problem->comm));
+  if (sign > 0) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &result->flops, 1, MPIU_REAL, MPIU_SUM, problem->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemAttachLocal(Problem *problem, TS ts, LocalIFunction *ifunction, LocalIJacobian *ijacobian,
+                                  LocalRHSFunction *rhsfunction)
+{
+  DM dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(DMDATSSetIFunctionLocal(dm, INSERT_VALUES, ifunction, problem->data));
+  PetscCall(DMDATSSetIJacobianLocal(dm, ijacobian, problem->data));
+  PetscCall(DMDATSSetRHSFunctionLocal(dm, INSERT_VALUES, rhsfunction, problem->data));
+  PetscCall(TSSetTimeStep(ts, problem->finalTime / 1000));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)
 {
   ++*(PetscInt *)count;
@@ -39,10 +71,9 @@ static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess,
 /* Solves from the initial condition into u, with these options alone, in `steps` equal steps or, with 0, as the options say. */
 PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result)
 {
-  PetscOptions   database;
-  PetscLogDouble begin, end;
-  TS             ts;
-  SNES           snes;
+  PetscOptions database;
+  TS           ts;
+  SNES         snes;
 
   PetscFunctionBeginUser;
   *result = (Result){.error = PETSC_INFINITY, .scaledError = PETSC_INFINITY};
@@ -55,12 +86,9 @@ PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt ste
   PetscCall(TSSetFromOptions(ts));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESSetComputeInitialGuess(snes, CountSolve, &result->solves));
-  PetscCallMPI(MPI_Barrier(problem->comm));
-  begin = ProblemClock();
+  PetscCall(ProblemMeter(problem, -1, result));
   PetscCall(TSSolve(ts, u));
-  end             = ProblemClock();
-  result->seconds = (PetscReal)(end - begin);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &result->seconds, 1, MPIU_REAL, MPIU_MAX, problem->comm));
+  PetscCall(ProblemMeter(problem, 1, result));
   PetscCall(TSGetConvergedReason(ts, &result->reason));
   PetscCall(TSGetStepNumber(ts, &result->steps));
   PetscCall(TSGetStepRejections(ts, &result->rejections));

@@ -71,6 +71,35 @@ static PetscErrorCode AnyUnits(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Five times it is not finite at the prediction, which is its first call at a new time. */
+FORMULA(FickleWind)
+{
+  static double last;
+
+  Wind(s, t, u, udot, out);
+  if (t > evaluations + 1 && t != last && evaluations < 5) {
+    out[3] = NAN;
+    evaluations++;
+  }
+  last = t;
+}
+
+static PetscErrorCode NotFinite(void)
+{
+  System  s = Wave(1, 1);
+  Outcome o;
+  double  mean = 0;
+
+  PetscFunctionBeginUser;
+  s.G         = FickleWind;
+  evaluations = 0;
+  PetscCall(SystemRun(&s, "-ts_atol 1e-4 -ts_rtol 1e-4", &o));
+  for (int i = 0; i < POINTS; i++) mean += o.u[i] / POINTS;
+  CHECK(evaluations == 5, "f failed %d times", (int)evaluations);
+  CHECK_NEAR("the mean after such steps", mean, 1, 1e-11);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Decay)
 {
   out[0] = udot[0] + u[0];
@@ -100,6 +129,7 @@ static PetscErrorCode Test(void)
   PetscCall(Advection());
   PetscCall(AnyUnits());
   PetscCall(Skipped());
+  PetscCall(NotFinite());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,6 +31,7 @@ static PetscErrorCode Reaction(const Diffusion *diffusion, const DMDALocalInfo *
     }
   }
   PetscCall(PetscFree2(sinX, cosX));
+  PetscCall(PetscLogFlops(20.0 * (PetscLogDouble)(box->xm * box->ym)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

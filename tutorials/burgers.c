@@ -18,6 +18,7 @@ static PetscErrorCode Convection(PETSC_UNUSED const Diffusion *diffusion, const 
   for (PetscInt j = box->ys; j < box->ys + box->ym; j++)
     for (PetscInt i = box->xs; i < box->xs + box->xm; i++)
       f[j][i] = weight * (PetscSqr(u[j][i - 1]) - PetscSqr(u[j][i + 1]) + PetscSqr(u[j - 1][i]) - PetscSqr(u[j + 1][i]));
+  PetscCall(PetscLogFlops(8.0 * (PetscLogDouble)(box->xm * box->ym)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,8 +14,10 @@
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
   #define GLM_HAVE_RESIZE                       0
+  #define GLMResizes(ts)                        0
 #else
   #define GLM_HAVE_RESIZE 1
+  #define GLMResizes(ts)  ((ts)->resizesetup != NULL)
 #endif
 
 /* GLMEventIsStepping(): is the event handler, and not the adaptor, choosing the steps? Before 3.21 a resize cannot roll back. */

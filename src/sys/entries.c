@@ -1,7 +1,9 @@
 #include "entries.h"
 
 #define MAX_INPUTS 12
+#define BLOCK      512
 #define HUGE_RATIO 1e30 /* keeps squares finite in any precision that matters */
+#define TINY       (8 / PETSC_MAX_REAL)
 #define SMALLEST   1e-2 /* down to this part of its tolerance an unknown is solved to its own size, lest it lose its sign */
 #define UNTESTED   1e-3 /* the relative tolerance of an unknown that has none, for the others depend on it */
 
@@ -13,6 +15,13 @@ typedef struct {
   PetscInt           n, first;
   MPI_Comm           comm;
 } Entries;
+
+/* Some of them, with zeros for an absent vector. The loops of every step go by blocks and have no branches, so that they vectorise. */
+typedef struct {
+  const PetscScalar *x[MAX_INPUTS];
+  PetscScalar       *y;
+  PetscInt           n, next;
+} Block;
 
 static PetscErrorCode Open(Entries *e)
 {
@@ -45,21 +54,47 @@ static PetscErrorCode Reduce(Entries *e, void *values, PetscMPIInt n, MPI_Dataty
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves on, from a block of zeros to the first. Is there one? */
+static inline PetscBool Next(const Entries *e, Block *b)
+{
+  static const PetscScalar zeros[BLOCK];
+
+  b->n = PetscMin(e->n - b->next, BLOCK);
+  for (PetscInt k = 0; k < MAX_INPUTS; k++) b->x[k] = e->x[k] ? e->x[k] + b->next : zeros;
+  b->y = e->y ? e->y + b->next : NULL;
+  b->next += b->n;
+  return (PetscBool)(b->n > 0);
+}
+
+#define ABS(k) PetscAbsScalar(b.x[k][i])
+
+static inline PetscReal Max(PetscReal a, PetscReal b)
+{
+  return a > b ? a : b;
+}
+
+static inline PetscReal Min(PetscReal a, PetscReal b)
+{
+  return a < b ? a : b;
+}
+
+/* b, raised so that a/b is finite. */
+static inline PetscReal Divisor(PetscReal a, PetscReal b)
+{
+  return Max(Max(b, a * (1 / HUGE_RATIO)), TINY);
+}
+
+/* Sums what the ranks have found, in place. */
+PetscErrorCode GLMEntriesTotal(Vec like, PetscInt n, PetscReal sums[])
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)n, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)like)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static inline PetscReal Abs(const Entries *e, PetscInt k, PetscInt i)
 {
   return e->x[k] ? PetscAbsScalar(e->x[k][i]) : 0;
-}
-
-/* The larger of the first two. */
-static inline PetscReal Size(const Entries *e, PetscInt i)
-{
-  return PetscMax(Abs(e, 0, i), Abs(e, 1, i));
-}
-
-/* (a/b)^2, with 0/0 = 0 and a NaN huge. */
-static inline PetscReal Squared(PetscReal a, PetscReal b)
-{
-  return a == 0 ? 0 : PetscSqr(a < HUGE_RATIO * b ? a / b : HUGE_RATIO);
 }
 
 /* VecCopy() between vectors that may differ in type. */
@@ -169,8 +204,48 @@ PetscErrorCode GLMEntriesKeepSigns(Vec safe, Vec tolerances, Vec X)
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++)
-    if (PetscRealPart(e.y[i] * PetscConj(e.x[0][i])) < 0 && Abs(&e, 0, i) < Abs(&e, 1, i)) e.y[i] = e.x[0][i];
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd
+    for (PetscInt i = 0; i < b.n; i++) {
+      const PetscScalar guess = b.y[i], value = b.x[0][i];
+
+      b.y[i] = (PetscRealPart(guess * PetscConj(value)) < 0) & (ABS(0) < ABS(1)) ? value : guess;
+    }
+  }
+  PetscFunctionReturn(Close(&e));
+}
+
+/* Entries of A that are not finite become B's. *count grows by their number on this rank. */
+PetscErrorCode GLMEntriesMend(Vec B, Vec A, PetscReal *count)
+{
+  Entries   e      = {.in = {B}, .out = A};
+  PetscReal mended = 0;
+
+  PetscFunctionBegin;
+  PetscCall(Open(&e));
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd reduction(+ : mended)
+    for (PetscInt i = 0; i < b.n; i++) {
+      const PetscScalar own = b.y[i], other = b.x[0][i];
+
+      mended += PetscAbsScalar(own) < PETSC_INFINITY ? 0.0 : 1.0;
+      b.y[i] = PetscAbsScalar(own) < PETSC_INFINITY ? own : other;
+    }
+  }
+  *count += mended;
+  PetscFunctionReturn(Close(&e));
+}
+
+/* Sets *differ, on this rank alone, unless the vectors are the same bit for bit. */
+PetscErrorCode GLMEntriesCompare(Vec A, Vec B, PetscMPIInt *differ)
+{
+  Entries   e = {.in = {A, B}};
+  PetscBool same;
+
+  PetscFunctionBegin;
+  PetscCall(Open(&e));
+  PetscCall(PetscArraycmp(e.x[0], e.x[1], e.n, &same));
+  *differ = !same;
   PetscFunctionReturn(Close(&e));
 }
 
@@ -188,100 +263,145 @@ PetscErrorCode GLMEntriesCompareContacts(Vec A, Vec B, Vec lower, Vec upper, Pet
 
 enum { BASE, END, ATOL, RTOL, SLOPE, EXEMPT };
 
-/* Infinite for an unknown that does not count. */
-static inline PetscReal Tolerance(const GLMTolerance *tolerance, const Entries *e, PetscInt i, PetscReal size)
+/* A tolerance that is given by a vector has no number. */
+static GLMTolerance Numbers(const GLMTolerance *tolerance)
 {
-  if (size < tolerance->ignored) return PETSC_INFINITY;
-  return (e->x[ATOL] ? Abs(e, ATOL, i) : tolerance->atol) + (e->x[RTOL] ? Abs(e, RTOL, i) : tolerance->rtol) * size;
+  return (GLMTolerance){tolerance->vatol ? 0 : tolerance->atol, tolerance->vrtol ? 0 : tolerance->rtol, .ignored = tolerance->ignored};
+}
+
+/* Infinite for an unknown that does not count. */
+static inline PetscReal Tolerance(GLMTolerance numbers, PetscReal atol, PetscReal rtol, PetscReal size)
+{
+  const PetscReal sum = numbers.atol + atol + (numbers.rtol + rtol) * size;
+
+  return size < numbers.ignored ? PETSC_INFINITY : sum;
 }
 
 /* For the larger of two solutions, of which `end` may be NULL, and at least its roundoff. One that does not count gets `ignored`. */
 PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances)
 {
-  Entries e = {.in = {base, end, tolerance->vatol, tolerance->vrtol}, .out = tolerances};
+  Entries            e       = {.in = {base, end, tolerance->vatol, tolerance->vrtol}, .out = tolerances};
+  const GLMTolerance numbers = Numbers(tolerance);
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++) {
-    const PetscReal size = Size(&e, i), value = Tolerance(tolerance, &e, i, size);
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd
+    for (PetscInt i = 0; i < b.n; i++) {
+      const PetscReal size = Max(ABS(BASE), ABS(END)), value = Tolerance(numbers, ABS(ATOL), ABS(RTOL), size);
+      const PetscReal least = Max(value, GLM_ROUNDOFF * size);
 
-    e.y[i] = value < PETSC_INFINITY ? PetscMax(value, GLM_ROUNDOFF * size) : ignored;
+      b.y[i] = value < PETSC_INFINITY ? least : ignored;
+    }
   }
+  PetscCall(PetscLogFlops(3.0 * (PetscLogDouble)e.n));
   PetscFunctionReturn(Close(&e));
 }
 
 /*
-  The weighted norm, or PETSC_MAX_REAL if anything is not finite. PETSc's own aborts on a tiny value beside large ones, and counts
-  roundoff, which no step size reduces. The error becomes zero where it has no tolerance, or is only roundoff.
+  This rank's part of the weighted norm. PETSc's own norm aborts on a tiny value beside large ones, and counts roundoff, which no
+  step size reduces. The error becomes zero where it has no tolerance, is only roundoff, or is not finite.
 */
-PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm)
+PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY])
 {
-  Entries   e         = {.in = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt}, .out = step->error};
-  PetscReal totals[2] = {0};
+  Entries            e = {.in = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt}, .out = step->error};
+  const GLMTolerance numbers = Numbers(tolerance);
+  const PetscReal    values = PETSC_MACHINE_EPSILON * step->values, slopes = PETSC_MACHINE_EPSILON * step->slopes;
+  PetscReal          squares = 0, largest = 0, count = 0, broken = 0;
+  PetscMPIInt        rank;
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++) {
-    const PetscReal size = Size(&e, i), allowed = Tolerance(tolerance, &e, i, size);
-    const PetscReal error   = PetscAbsScalar(e.y[i]) - PETSC_MACHINE_EPSILON * (step->values * size + step->slopes * Abs(&e, SLOPE, i));
-    const PetscReal square  = Squared(PetscMax(error, 0), allowed);
-    const int       counted = allowed > 0 && allowed < PETSC_INFINITY;
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd reduction(+ : squares, count, broken) reduction(max : largest)
+    for (PetscInt i = 0; i < b.n; i++) {
+      const PetscScalar entry = b.y[i];
+      const PetscReal   size = Max(ABS(BASE), ABS(END)), allowed = Tolerance(numbers, ABS(ATOL), ABS(RTOL), size);
+      const PetscReal   error = PetscAbsScalar(entry) - (values * size + slopes * ABS(SLOPE)), excess = Max(error, 0);
+      const PetscReal   counted = (allowed > 0) & (allowed < PETSC_INFINITY) ? 1.0 : 0.0, weight = ABS(EXEMPT) > 0 ? 0.0 : counted;
+      const PetscReal   ratio = weight * excess / Divisor(excess, allowed);
 
-    if (!(PetscAbsReal(error) < PETSC_INFINITY)) totals[0] = PETSC_MAX_REAL;
-    if (!counted || error <= 0) e.y[i] = 0;
-    if (!counted || Abs(&e, EXEMPT, i) > 0) continue;
-    totals[0] = tolerance->maximum ? PetscMax(totals[0], square) : totals[0] + square;
-    totals[1]++;
+      broken += PetscAbsReal(error) < PETSC_INFINITY ? 0.0 : 1.0;
+      b.y[i] = (counted * excess > 0) & (error < PETSC_INFINITY) ? entry : 0;
+      squares += ratio * ratio;
+      largest = Max(ratio, largest);
+      count += weight;
+    }
   }
-  PetscCall(Reduce(&e, totals, 2, MPIU_REAL, tolerance->maximum ? MPIU_MAX : MPIU_SUM));
-  *norm = totals[0] < PETSC_MAX_REAL ? PetscSqrtReal(totals[0] / (tolerance->maximum ? 1 : PetscMax(totals[1], 1))) : PETSC_MAX_REAL;
+  PetscCall(PetscLogFlops(10.0 * (PetscLogDouble)e.n));
+  tally[0] = broken > 0 ? PETSC_MAX_REAL : (tolerance->maximum ? largest * largest : squares);
+  tally[1] = count;
+  if (!tolerance->maximum) PetscFunctionReturn(Close(&e));
+  PetscCall(Reduce(&e, tally, 1, MPIU_REAL, MPIU_MAX));
+  PetscCallMPI(MPI_Comm_rank(e.comm, &rank));
+  if (rank) tally[0] = 0;
+  tally[1] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By least squares, in units of the tolerances at u. `change` is s_1 - s_0. */
-PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal blend, GLMFit *fit)
+/* The weighted norm, or PETSC_MAX_REAL if anything is not finite. */
+PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm)
 {
-  Entries   e       = {.in = {u, NULL, tolerance->vatol, tolerance->vrtol, f, s, change}};
-  PetscReal sums[4] = {0};
+  PetscReal tally[GLM_TALLY];
+
+  PetscFunctionBegin;
+  PetscCall(GLMEntriesTally(tolerance, step, tally));
+  PetscCall(GLMEntriesTotal(step->error, GLM_TALLY, tally));
+  *norm = GLMTallyNorm(tally);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This rank's part of the products of the miss f - s and the change s_1 - s_0, in units of the tolerances at u. */
+PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal sums[GLM_FIT])
+{
+  Entries            e       = {.in = {u, NULL, tolerance->vatol, tolerance->vrtol, f, s, change}};
+  const GLMTolerance numbers = Numbers(tolerance);
+  PetscReal          misses = 0, mixed = 0, changes = 0;
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++) {
-    const PetscReal   allowed = Tolerance(tolerance, &e, i, Abs(&e, BASE, i)), weight = allowed > 0 ? 1 / allowed : 0;
-    const PetscScalar miss = weight * (e.x[4][i] - e.x[5][i]), step = weight * e.x[6][i];
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd reduction(+ : misses, mixed, changes)
+    for (PetscInt i = 0; i < b.n; i++) {
+      const PetscReal   allowed = Tolerance(numbers, ABS(ATOL), ABS(RTOL), ABS(BASE));
+      const PetscReal   weight  = ((allowed > 0) & (allowed < PETSC_INFINITY) ? 1.0 : 0.0) / Divisor(0, allowed);
+      const PetscScalar miss = weight * (b.x[4][i] - b.x[5][i]), step = weight * b.x[6][i];
 
-    sums[0] += PetscRealPart(miss * PetscConj(miss));
-    sums[1] += PetscRealPart(miss * PetscConj(step));
-    sums[2] += PetscRealPart(step * PetscConj(step));
-    sums[3]++;
+      misses += PetscRealPart(miss * PetscConj(miss));
+      mixed += PetscRealPart(miss * PetscConj(step));
+      changes += PetscRealPart(step * PetscConj(step));
+    }
   }
-  PetscCall(Reduce(&e, sums, 4, MPIU_REAL, MPIU_SUM));
-  fit->blend   = sums[2] > 0 && sums[2] < PETSC_INFINITY ? blend + sums[1] / sums[2] : blend;
-  fit->first   = PetscSqrtReal(PetscAbsReal(sums[0] + blend * (2 * sums[1] + blend * sums[2])) / sums[3]);
-  fit->second  = PetscSqrtReal(PetscAbsReal(sums[0] + (blend - 1) * (2 * sums[1] + (blend - 1) * sums[2])) / sums[3]);
-  fit->blended = PetscSqrtReal(sums[0] / sums[3]);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  sums[GLM_FIT_MISSES]  = misses;
+  sums[GLM_FIT_MIXED]   = mixed;
+  sums[GLM_FIT_CHANGES] = changes;
+  sums[GLM_FIT_COUNT]   = (PetscReal)e.n;
+  PetscCall(PetscLogFlops(12.0 * (PetscLogDouble)e.n));
+  PetscFunctionReturn(Close(&e));
 }
 
 enum { SOLUTION, SAFE, TOLERANCES, UPDATE, FIRST_UPDATE, SCALE, BEFORE, AFTER, LINEAR, FIRST_RESIDUAL, GAUGE, FLOOR };
 
-static inline PetscReal Scale(const Entries *e, PetscInt i, PetscReal size)
+/* An unknown without a tolerance gets this part of its size. */
+static inline PetscReal Scale(PetscReal part, PetscReal tolerance, PetscReal size)
 {
-  const PetscReal tolerance = Abs(e, TOLERANCES, i);
+  const PetscReal own = part * size, tested = Min(tolerance, Max(size, SMALLEST * tolerance));
 
-  if (!e->x[TOLERANCES]) return size;
-  return tolerance < PETSC_INFINITY ? PetscMin(tolerance > 0 ? tolerance : UNTESTED * size, PetscMax(size, SMALLEST * tolerance))
-                                    : UNTESTED * size;
+  return (tolerance > 0) & (tolerance < PETSC_INFINITY) ? tested : own;
 }
 
 /* What each unknown is solved to a share of: about its tolerance, or without tolerances its size. */
 PetscErrorCode GLMEntriesScale(Vec X, Vec safe, Vec tolerances, Vec scale)
 {
-  Entries e = {.in = {X, safe, tolerances}, .out = scale};
+  Entries         e    = {.in = {X, safe, tolerances}, .out = scale};
+  const PetscReal part = tolerances ? UNTESTED : 1;
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++) e.y[i] = Scale(&e, i, Size(&e, i));
+  for (Block b = {0}; Next(&e, &b);) {
+#pragma omp simd
+    for (PetscInt i = 0; i < b.n; i++) b.y[i] = Scale(part, ABS(TOLERANCES), Max(ABS(SOLUTION), ABS(SAFE)));
+  }
   PetscFunctionReturn(Close(&e));
 }
 
@@ -294,7 +414,7 @@ PetscErrorCode GLMEntriesLevel(Vec X, Vec safe, Vec update, PetscReal *level)
   PetscFunctionBegin;
   PetscCall(Open(&e));
   for (PetscInt i = 0; i < e.n; i++) {
-    const PetscReal size = Size(&e, i);
+    const PetscReal size = Max(Abs(&e, SOLUTION, i), Abs(&e, SAFE, i));
 
     if (!(size > 0)) continue;
     sums[0] += (int)(GLMBits(PetscClipInterval(Abs(&e, UPDATE, i) / size, PETSC_MACHINE_EPSILON, 1)) >> 52) - 1023; /* the exponent */
@@ -305,52 +425,80 @@ PetscErrorCode GLMEntriesLevel(Vec X, Vec safe, Vec update, PetscReal *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void MeasureUnknown(const GLMIteration *it, const Entries *e, PetscInt i, PetscReal sums[])
+static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums[])
 {
-  const PetscReal size = Size(e, i), scale = Scale(e, i, size), old = Abs(e, SCALE, i), update = Abs(e, UPDATE, i);
-  const PetscReal allowed = it->share * PetscMax(it->level * scale, Abs(e, FIRST_UPDATE, i)), noise = it->noise * GLM_ROUNDOFF * size;
+  const PetscReal part = it->tolerances ? UNTESTED : 1, trifle = it->tolerances ? UNTESTED : 0, roundoff = it->noise * GLM_ROUNDOFF;
+  const PetscReal far = it->tolerances ? 1 : PETSC_SQRT_MACHINE_EPSILON, share = it->share, level = it->level;
+  PetscReal       updates = 0, shrunk = 0, grown = 0, large = 0, stuck = 0;
 
-  sums[GLM_UPDATE] += Squared(update, allowed + noise);
-  if (old > 2 * scale) sums[GLM_SHRUNK] += Squared(old, scale);
-  sums[GLM_GROWN] += scale > 4 * old;
-  sums[GLM_LARGE] += update > PETSC_SQRT_MACHINE_EPSILON * size + (it->tolerances ? UNTESTED * allowed : 0);
-  if (update <= GLM_LEAST_FALL * allowed + noise && it->safe)
-    sums[GLM_STUCK] += PetscAbsScalar(e->x[SOLUTION][i] - e->x[SAFE][i]) > (it->tolerances ? 1 : PETSC_SQRT_MACHINE_EPSILON) * scale;
+#pragma omp simd reduction(+ : updates, shrunk, grown, large, stuck)
+  for (PetscInt i = 0; i < b.n; i++) {
+    const PetscReal size = Max(ABS(SOLUTION), ABS(SAFE)), scale = Scale(part, ABS(TOLERANCES), size), old = ABS(SCALE),
+                    update  = ABS(UPDATE);
+    const PetscReal allowed = share * Max(level * scale, ABS(FIRST_UPDATE)), noise = roundoff * size;
+    const PetscReal moved = update / Divisor(update, allowed + noise), excess = (old > 2 * scale ? old : 0.0) / Divisor(old, scale);
+
+    updates += moved * moved;
+    shrunk += excess * excess;
+    grown += scale > 4 * old ? 1.0 : 0.0;
+    large += update > PETSC_SQRT_MACHINE_EPSILON * size + trifle * allowed ? 1.0 : 0.0;
+    stuck += (update <= GLM_LEAST_FALL * allowed + noise) & (PetscAbsScalar(b.x[SOLUTION][i] - b.x[SAFE][i]) > far * scale) ? 1.0 : 0.0;
+  }
+  sums[GLM_UPDATE] += updates;
+  sums[GLM_SHRUNK] += shrunk;
+  sums[GLM_GROWN] += grown;
+  sums[GLM_LARGE] += large;
+  sums[GLM_STUCK] += it->safe ? stuck : 0;
 }
 
-static inline void MeasureRow(const GLMIteration *it, const Entries *e, PetscInt i, PetscReal sums[])
+static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
 {
-  const PetscScalar before = e->x[BEFORE][i], after = e->x[AFTER][i], linear = e->x[LINEAR] ? e->x[LINEAR][i] : 0;
-  const PetscReal   floor = it->noise * Abs(e, FLOOR, i), gauge = it->share * it->level * Abs(e, GAUGE, i) + floor;
-  const PetscReal   first = it->share * Abs(e, FIRST_RESIDUAL, i), allowed = PetscMax(first, gauge);
-  const PetscReal   left = PetscMax(PetscAbsScalar(after) - floor, 0), missed = PetscMax(PetscAbsScalar(after - linear) - floor, 0);
-  const PetscReal   fall = PetscAbsScalar(before - after), promised = PetscAbsScalar(before - linear);
-  PetscReal         strict;
+  const PetscReal noise = it->noise, share = it->share, level = it->share * it->level;
+  PetscReal       befores = 0, afters = 0, misses = 0, strictAfters = 0, strictMisses = 0, squares = 0, sizes = 0;
 
-  sums[GLM_BEFORE] += Squared(PetscAbsScalar(before), allowed);
-  if (left == 0 && missed == 0) return;
-  strict = fall < promised && missed > 0 ? PetscMax(first, gauge * PetscMax(fall / promised, GLM_LEAST_FALL)) : allowed;
-  sums[GLM_AFTER] += Squared(left, allowed);
-  sums[GLM_MISSED] += Squared(missed, allowed);
-  sums[GLM_AFTER_STRICT] += Squared(left, strict);
-  sums[GLM_MISSED_STRICT] += Squared(missed, strict);
+#pragma omp simd reduction(+ : befores, afters, misses, strictAfters, strictMisses, squares, sizes)
+  for (PetscInt i = 0; i < b.n; i++) {
+    const PetscScalar before = b.x[BEFORE][i], after = b.x[AFTER][i], linear = b.x[LINEAR][i];
+    const PetscReal   floor = noise * ABS(FLOOR), gauge = level * ABS(GAUGE) + floor, first = share * ABS(FIRST_RESIDUAL);
+    const PetscReal   left = Max(ABS(AFTER) - floor, 0), missed = Max(PetscAbsScalar(after - linear) - floor, 0), most = Max(left, missed);
+    const PetscReal   fall = PetscAbsScalar(before - after), promised = PetscAbsScalar(before - linear);
+    const PetscReal   shown  = Max(Min(fall, promised) / Divisor(0, promised), (fall < promised) & (missed > 0) ? GLM_LEAST_FALL : 1.0);
+    const PetscReal   plain  = 1 / Divisor(Max(most, ABS(BEFORE)), Max(first, gauge));
+    const PetscReal   strict = 1 / Divisor(most, Max(first, gauge * shown));
+
+    befores += PetscSqr(plain * ABS(BEFORE));
+    afters += PetscSqr(plain * left);
+    misses += PetscSqr(plain * missed);
+    strictAfters += PetscSqr(strict * left);
+    strictMisses += PetscSqr(strict * missed);
+    squares += PetscSqr(ABS(AFTER));
+    sizes += ABS(AFTER);
+  }
+  sums[GLM_BEFORE] += befores;
+  sums[GLM_AFTER] += afters;
+  sums[GLM_MISSED] += misses;
+  sums[GLM_AFTER_STRICT] += strictAfters;
+  sums[GLM_MISSED_STRICT] += strictMisses;
+  sums[GLM_SQUARES] += squares;
+  sums[GLM_SIZES] += sizes;
 }
 
-/* Unknown i and row i share a loop, and nothing else. */
+/* Unknowns and rows share the blocks, and nothing else. */
 PetscErrorCode GLMEntriesMeasure(const GLMIteration *it, PetscReal means[GLM_MEASURES])
 {
-  Entries   e = {.in = {it->X, it->safe, it->tolerances, it->update, it->firstUpdate, it->scale, it->before, it->after, it->linear,
-                        it->firstResidual, it->gauge, it->floor}};
-  PetscReal sums[GLM_MEASURES] = {0};
-  PetscInt  n;
+  Entries  e = {.in = {it->X, it->safe, it->tolerances, it->update, it->firstUpdate, it->scale, it->before, it->after, it->linear,
+                       it->firstResidual, it->gauge, it->floor}};
+  PetscInt n;
 
   PetscFunctionBegin;
+  PetscCall(PetscArrayzero(means, GLM_MEASURES));
   PetscCall(VecGetSize(it->X, &n));
   PetscCall(Open(&e));
-  for (PetscInt i = 0; i < e.n; i++) {
-    MeasureUnknown(it, &e, i, sums);
-    MeasureRow(it, &e, i, sums);
+  for (Block b = {0}; Next(&e, &b);) {
+    MeasureUnknowns(it, b, means);
+    MeasureRows(it, b, means);
   }
-  for (PetscInt k = 0; k < GLM_MEASURES; k++) means[k] = sums[k] / (PetscReal)PetscMax(n, 1);
+  for (PetscInt k = 0; k < GLM_SQUARES; k++) means[k] /= (PetscReal)PetscMax(n, 1);
+  PetscCall(PetscLogFlops(45.0 * (PetscLogDouble)e.n));
   PetscFunctionReturn(Reduce(&e, means, GLM_MEASURES, MPIU_REAL, MPIU_SUM));
 }

@@ -1,4 +1,5 @@
-/* Every loop over the entries of vectors, so that a port to device vectors has one place to go. A result is the same on all ranks. */
+/* Every loop over the entries of vectors, so that a port to device vectors has one place to go. A result is the same on all
+   ranks, but for those that are said to be one rank's: they wait to share a reduction. */
 #pragma once
 
 #include "sys/compat.h"
@@ -36,6 +37,7 @@ typedef struct {
   Vec       C;
 } GLMExcess;
 
+PetscErrorCode GLMEntriesTotal(Vec like, PetscInt n, PetscReal sums[]);
 PetscErrorCode GLMEntriesCopy(Vec from, Vec to);
 PetscErrorCode GLMEntriesHash(Vec vec, uint64_t *hash);
 PetscErrorCode GLMEntriesMixRounded(Vec vec, uint64_t *hash);
@@ -45,6 +47,8 @@ PetscErrorCode GLMEntriesKeepLarger(Vec A, Vec B);
 PetscErrorCode GLMEntriesGauge(GLMProduct *multiply, void *context, Vec sizes, Vec v, Vec product, Vec gauge);
 PetscErrorCode GLMEntriesExceed(GLMExcess test, Vec marks, PetscInt *last);
 PetscErrorCode GLMEntriesKeepSigns(Vec safe, Vec tolerances, Vec X);
+PetscErrorCode GLMEntriesMend(Vec B, Vec A, PetscReal *count);
+PetscErrorCode GLMEntriesCompare(Vec A, Vec B, PetscMPIInt *differ);
 PetscErrorCode GLMEntriesCompareContacts(Vec A, Vec B, Vec lower, Vec upper, PetscMPIInt *differ);
 
 typedef struct {
@@ -61,15 +65,22 @@ typedef struct {
   Vec       exempt;         /* nonzero where it does not count */
 } GLMStepError;
 
+/* A sum of squares and their number, from which a norm follows once the ranks have added theirs. */
+#define GLM_TALLY 2
+
+static inline PetscReal GLMTallyNorm(const PetscReal tally[GLM_TALLY])
+{
+  return tally[0] < PETSC_MAX_REAL ? PetscSqrtReal(tally[0] / PetscMax(tally[1], 1)) : PETSC_MAX_REAL;
+}
+
+PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY]);
 PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances);
 PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm);
 
-/* A guess s = s_0 + blend (s_1 - s_0) of f: the best blend, and the weighted norms of f - s_0, f - s_1 and f - s. */
-typedef struct {
-  PetscReal blend, first, second, blended;
-} GLMFit;
+/* The sums for a least-squares fit of a guess s = s_0 + blend (s_1 - s_0) to f, and the number of entries at which s_1 was not finite. */
+enum { GLM_FIT_MISSES, GLM_FIT_MIXED, GLM_FIT_CHANGES, GLM_FIT_COUNT, GLM_FIT_MENDED, GLM_FIT };
 
-PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal blend, GLMFit *fit);
+PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal sums[GLM_FIT]);
 
 /* One iteration for R(X) = 0 with the matrix W. Without tolerances the first iteration's update and residual stand for them. */
 typedef struct {
@@ -79,7 +90,7 @@ typedef struct {
   PetscReal share, level, noise;                             /* see GLMSolverGoal and GLMSolverAge */
 } GLMIteration;
 
-/* Means of squares, in units of what is allowed; the last three are fractions of the unknowns. */
+/* Means of squares, in units of what is allowed; then three fractions of the unknowns, and two plain sums. */
 enum {
   GLM_UPDATE,
   GLM_BEFORE,
@@ -87,10 +98,12 @@ enum {
   GLM_MISSED,       /* the part of that which W did not predict */
   GLM_AFTER_STRICT, /* those two again, with each row only as stiff as it has just proved to be */
   GLM_MISSED_STRICT,
-  GLM_SHRUNK, /* the gauge's scale over today's */
-  GLM_GROWN,  /* far above the gauge's scale */
-  GLM_LARGE,  /* whose update is more than noise could be */
-  GLM_STUCK,  /* that have moved since `safe`, with an update too small to test W */
+  GLM_SHRUNK,  /* the gauge's scale over today's */
+  GLM_GROWN,   /* far above the gauge's scale */
+  GLM_LARGE,   /* whose update is more than noise could be */
+  GLM_STUCK,   /* that have moved since `safe`, with an update too small to test W */
+  GLM_SQUARES, /* of the residual after */
+  GLM_SIZES,
   GLM_MEASURES
 };
 

@@ -74,6 +74,7 @@ PetscErrorCode DiffusionIFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, vo
       f[j][i] = udot[j][i] - weight * (u[j][i - 1] + u[j][i + 1] + u[j - 1][i] + u[j + 1][i] - 4 * u[j][i]);
   PetscCall(DMDAVecRestoreArray(dm, F, &f));
   PetscCall(DMDAVecRestoreArrayRead(dm, Udot, &udot));
+  PetscCall(PetscLogFlops(7.0 * (PetscLogDouble)(box.xm * box.ym)));
   PetscCall(RestoreGhosted(dm, &local, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,16 +97,19 @@ static PetscReal Error(const PetscReal means[], PetscInt plain, PetscInt strict)
 static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, PetscReal means[], GLMVerdict *verdict)
 {
   const PetscReal factor = PetscExpReal(solver->age.doubt);
-  PetscReal       error;
+  PetscReal       error, norm;
 
   PetscFunctionBegin;
   iteration->scale = solver->scale;
   iteration->gauge = solver->gauge;
   iteration->floor = solver->floor;
   PetscCall(GLMEntriesMeasure(iteration, means));
-  error    = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
-  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error,
-                          (PetscBool)(means[GLM_LARGE] > 0)};
+  error = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
+  norm  = means[GLM_SQUARES] > 0 && !PetscIsInfOrNanReal(means[GLM_SQUARES]) ? PetscSqrtReal(means[GLM_SQUARES]) : means[GLM_SIZES];
+  if (PetscIsInfOrNanReal(means[GLM_UPDATE])) norm = (PetscReal)INFINITY;
+  *verdict =
+      (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error, norm,
+                   (PetscBool)(means[GLM_LARGE] > 0)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +146,7 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
   PetscCall(GLMSolverWork(X, &solver->probe));
   if (!gauged) PetscCall(GLMSolverGauge(solver, X));
   PetscCall(Measure(solver, &iteration, means, verdict));
+  if (PetscIsInfOrNanReal(verdict->norm)) PetscFunctionReturn(PETSC_SUCCESS);
   if (gauged && (means[GLM_SHRUNK] > PetscSqr(MAX_SHRUNK) || (verdict->error > 1 && (means[GLM_GROWN] > 0 || k > 1)))) {
     PetscCall(GLMSolverGauge(solver, X));
     PetscCall(Measure(solver, &iteration, means, verdict));

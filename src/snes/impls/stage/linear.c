@@ -55,18 +55,24 @@ static PetscErrorCode ApplyFactors(KSP ksp)
 
 /*
   KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
-  factorisation, so unless someone watches its iterations it stands aside.
+  factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another.
 */
-static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, Vec D, PetscInt *iterations)
+static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rtol, Vec D, PetscInt *iterations)
 {
   KSP ksp                             = solver->snes->ksp;
   PetscErrorCode (*const method)(KSP) = ksp->ops->solve;
-  PetscErrorCode error;
+  const PetscReal own                 = ksp->rtol;
+  const PetscInt  limit = ksp->max_it, budget = rtol > 0 ? GLMForcingBudget(solver) : limit;
+  PetscErrorCode  error;
 
   PetscFunctionBegin;
+  if (rtol > 0) ksp->rtol = rtol;
+  ksp->max_it = budget;
   if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
   error           = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
   ksp->ops->solve = method;
+  if (ksp->rtol == rtol && rtol > 0) ksp->rtol = own;
+  if (ksp->max_it == budget) ksp->max_it = limit;
   PetscCall(error);
   if (ksp->dscale) PetscCall(PetscObjectStateGet((PetscObject)solver->snes->jacobian_pre, &solver->state));
   PetscCall(KSPGetIterationNumber(ksp, iterations));
@@ -96,25 +102,25 @@ static PetscErrorCode ClearFailure(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
+/* R has this norm. Where the solve is loosened to rtol and then judged row by row, that stands for *left, and saves its reduction. */
+static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left)
 {
   Mat                W = solver->snes->jacobian;
   MatNullSpace       kernel;
   KSPConvergedReason reason;
   PetscLogDouble     before, after;
-  PetscReal          norm, scale = 1;
+  PetscReal          scale = 1;
   PetscInt           iterations;
 
   PetscFunctionBegin;
   *left = 0;
   PetscCall(GLMSolverWork(R, &solver->linear));
-  PetscCall(GLMSolverNorm(R, &norm));
   if (norm == 0) PetscFunctionReturn(VecZeroEntries(D));
   if (norm < SMALL_RESIDUAL || norm > 1 / PetscSqr(SMALL_RESIDUAL))
     scale = PetscPowReal(2, -PetscMax(PetscFloorReal(PetscLog2Real(norm)), -1000));
   PetscCall(VecAXPBY(solver->linear, scale, 0, R));
   PetscCall(PetscGetFlops(&before));
-  PetscCall(Apply(solver, transpose, D, &iterations));
+  PetscCall(Apply(solver, transpose, rtol, D, &iterations));
   PetscCall(PetscGetFlops(&after));
   PetscCall(KSPGetConvergedReason(solver->snes->ksp, &reason));
   if (reason == KSP_DIVERGED_PC_FAILED) PetscCall(ClearFailure(solver->snes->ksp));
@@ -127,7 +133,8 @@ static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D
   if (solver->age.direct) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall((transpose ? MatMultTranspose : MatMult)(W, D, solver->linear));
   PetscCall(VecAYPX(solver->linear, -1, R));
-  PetscCall(GLMSolverNorm(solver->linear, left));
+  *left = rtol * norm;
+  if (rtol == 0 || !solver->goal.tolerance || solver->age.krylov < 0) PetscCall(GLMSolverNorm(solver->linear, left));
   *left = PetscIsInfOrNanReal(*left) ? -1 : *left / norm;
   PetscCall(MatGetNullSpace(W, &kernel));
   if (solver->age.shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,24 +143,31 @@ static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, Vec D
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* W D = R. Unless *left is 0, solver->linear is R - W D and *left its norm over R's; or -1 if the KSP failed. */
-PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
+/*
+  W D = R, where R has this norm, to the tolerance that the stage needs but at most `loosest`. Unless *left is 0, solver->linear is
+  R - W D and *left about its norm over R's; or -1 if the KSP failed.
+*/
+PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left)
 {
-  return Solve(solver, PETSC_FALSE, R, D, left);
+  const PetscReal rtol = norm > 0 ? GLMForcing(solver, norm, loosest) : 0;
+
+  solver->loosened = (PetscBool)(rtol > GLM_CHECK_RTOL);
+  return Solve(solver, PETSC_FALSE, R, norm, rtol, D, left);
 }
 
 /* W D = R or its transpose, refined until it is exact or gets no better. *left is the residual's norm over R's, or -1. */
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
 {
-  PetscReal rate;
+  PetscReal norm, rate;
 
   PetscFunctionBegin;
-  PetscCall(Solve(solver, transpose, R, D, left));
+  PetscCall(GLMSolverNorm(R, &norm));
+  PetscCall(Solve(solver, transpose, R, norm, 0, D, left));
   for (PetscInt round = 0; round < MAX_REFINEMENTS && REFINED < *left; round++) {
     PetscCall(GLMSolverWork(R, &solver->before));
     PetscCall(GLMSolverWork(R, &solver->probe));
     PetscCall(VecCopy(solver->linear, solver->before));
-    PetscCall(Solve(solver, transpose, solver->before, solver->probe, &rate));
+    PetscCall(Solve(solver, transpose, solver->before, *left * norm, 0, solver->probe, &rate));
     if (rate < 0 || rate > 0.5) break;
     PetscCall(VecAXPY(D, 1, solver->probe));
     *left *= rate;

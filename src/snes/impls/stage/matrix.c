@@ -38,6 +38,12 @@ PetscBool GLMSolverMayReuse(const GLMSolver *solver)
   return (PetscBool)(solver->goal.reuse && !solver->lagNamed && solver->snes->lagjacobian == 1 && solver->snes->lagpreconditioner == 1);
 }
 
+/* The tolerances of SNESSTAGENEWTON default to 0, so any other value, like any other test, is the user's. */
+PetscBool GLMSolverHasUserTest(SNES snes)
+{
+  return (PetscBool)(snes->ops->converged != SNESConvergedDefault || snes->rtol > 0 || snes->stol > 0 || snes->abstol > 0);
+}
+
 /* Is the SNES of a type whose KSP solves with W, and with nothing else? */
 PetscErrorCode GLMSolverIsNewton(const GLMSolver *solver, PetscBool *newton)
 {

@@ -12,6 +12,7 @@
 #define MAX_STALLS       5  /* updates that fail to shrink before noise in the function is blamed */
 #define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
 #define FIRST_CHECK      16 /* solves before an estimate is checked, and at most so many more */
+#define STIFFER          4  /* after a Krylov solve it is also due once the shift has fallen so much */
 #define MAX_TRUST        1024
 #define MAX_DOUBT        10
 #define FADING           0.9  /* of the doubt, with each check */
@@ -28,19 +29,15 @@ typedef struct {
   PetscInt   k, stalls;    /* iterations so far */
   PetscInt   freshRun;     /* the last so many of them had a true matrix */
   PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
+  PetscBool  checking;     /* the next is made only to see what the last has left */
   PetscReal  left, update; /* of the linear solve; the size of the previous update */
+  PetscReal  first;        /* and of the first */
   PetscReal  guess;        /* of the error that it left */
   PetscReal  initial;      /* the first residual's norm */
 } Attempt;
 
-/* The tolerances default to 0, so any other value, like any other test, is the user's. */
-static PetscBool HasUserTest(SNES snes)
-{
-  return (PetscBool)(snes->ops->converged != SNESConvergedDefault || snes->rtol > 0 || snes->stol > 0 || snes->abstol > 0);
-}
-
-/* The residual at the iterate, and its norm; infinite outside the function's domain. */
-static PetscErrorCode Residual(SNES snes)
+/* The residual at the iterate. Its norm is infinite outside the function's domain; and otherwise 0, if it is left to the verdict. */
+static PetscErrorCode Evaluate(SNES snes, PetscBool norm)
 {
   const GLMSolverGoal *goal   = &((StageNewton *)snes->data)->solver->goal;
   PetscBool            inside = PETSC_TRUE;
@@ -50,8 +47,14 @@ static PetscErrorCode Residual(SNES snes)
   if (goal->admit) PetscCall(goal->admit(goal->domain, snes->vec_sol, &inside));
   if (!inside) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
-  PetscCall(GLMSolverNorm(snes->vec_func, &snes->norm));
+  snes->norm = 0;
+  if (norm) PetscCall(GLMSolverNorm(snes->vec_func, &snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Residual(SNES snes)
+{
+  return Evaluate(snes, PETSC_TRUE);
 }
 
 /* The limits count over both attempts. */
@@ -149,7 +152,7 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
   if (careful) PetscCall(Merits(snes, solver, before));
   if (careful) solver->age.gauged = PETSC_FALSE;
   PetscCall(VecAXPY(X, -1, D));
-  PetscCall(Residual(snes));
+  PetscCall(Evaluate(snes, (PetscBool)!solver->age.gauged)); /* a new gauge needs a finite X */
   for (PetscInt halvings = 0; careful && halvings <= MAX_HALVINGS; halvings++) {
     const PetscReal last = length;
 
@@ -189,28 +192,37 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
 */
 static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
 {
-  GLMSolverAge *age = &attempt->solver->age;
-  PetscReal     excess;
+  GLMSolverAge   *age   = &attempt->solver->age;
+  const PetscReal shift = attempt->solver->goal.shift;
+  PetscReal       excess;
 
-  if (attempt->k == 1) return (PetscBool)(++age->unchecked > FIRST_CHECK + age->trust && verdict->matrix > 0 && verdict->update > 1);
+  if (attempt->k == 1) {
+    const PetscBool loose = (PetscBool)(attempt->solver->loosened && attempt->left > 0);
+    const PetscBool due   = (PetscBool)(++age->unchecked > FIRST_CHECK + age->trust || (loose && STIFFER * shift < age->checked));
+
+    return (PetscBool)(due && (loose || (verdict->matrix > 0 && verdict->update > 1)));
+  }
   if (attempt->careful || attempt->k > 2) return PETSC_FALSE;
   excess         = PetscLogReal((verdict->update + TRIFLE) / (attempt->guess + TRIFLE));
   age->doubt     = PetscClipInterval(excess, FADING * age->doubt, MAX_DOUBT);
   age->trust     = excess > 1 ? 0 : PetscMax(age->trust, PetscMin(4 * age->unchecked, MAX_TRUST));
   age->unchecked = 0;
+  age->checked   = shift;
   return PETSC_FALSE;
 }
 
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  const PetscBool check    = Calibrate(attempt, verdict);
-  const PetscBool accurate = (PetscBool)(verdict->error <= 1 && (!check || Exhausted(snes)));
-  PetscBool       noise;
+  const PetscBool check = Calibrate(attempt, verdict);
+  const PetscBool accurate =
+      (PetscBool)(verdict->error <= PetscMax(attempt->solver->goal.part * attempt->first, 1) && (!check || Exhausted(snes)));
+  PetscBool noise;
 
   PetscFunctionBegin;
+  attempt->checking = check;
   PetscCall(IsNoise(snes, attempt, verdict, &noise));
-  if (HasUserTest(snes)) {
+  if (GLMSolverHasUserTest(snes)) {
     PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
     PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
@@ -247,15 +259,16 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 
 static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
 {
-  GLMSolver *solver = attempt->solver;
-  Vec        X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
-  GLMVerdict verdict;
+  GLMSolver      *solver = attempt->solver;
+  Vec             X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
+  GLMVerdict      verdict = {0};
+  const PetscReal norm    = snes->norm;
 
   PetscFunctionBegin;
   PetscTryTypeMethod(snes, update, snes->iter);
   PetscCall(UpdateMatrix(snes, attempt));
   GLMSNESCheckJacobian(snes);
-  PetscCall(GLMSolverLinear(solver, R, D, &attempt->left));
+  PetscCall(GLMSolverLinear(solver, R, norm, attempt->checking ? GLM_CHECK_RTOL : 1, D, &attempt->left));
   if (attempt->left < 0) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   snes->iter++;
@@ -264,10 +277,15 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   PetscCall(GLMSolverWork(X, &solver->before));
   PetscCall(VecCopy(R, solver->before));
   PetscCall(plain ? Step(snes, solver, attempt->careful) : Search(snes, solver));
+  if (!snes->reason && !PetscIsInfOrNanReal(snes->norm)) {
+    PetscCall(GLMSolverJudge(solver, X, R, D, attempt->k, plain ? attempt->left : 0, &verdict));
+    snes->norm = verdict.norm;
+  }
   PetscCall(Report(snes));
   if (!snes->reason && PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMSolverJudge(solver, X, R, D, attempt->k, plain ? attempt->left : 0, &verdict));
+  if (attempt->k == 1) attempt->first = verdict.update;
+  if (attempt->k == 1 && norm > 0) solver->age.reach = verdict.update * solver->goal.share * solver->goal.shift / norm;
   PetscCall(PetscInfo(snes, "With %s matrix, an update of %g leaves %g, of which the linear model missed %g\n",
                       attempt->fresh ? "a new" : "an old", (double)verdict.update, (double)verdict.error, (double)verdict.matrix));
   PetscCall(Decide(snes, attempt, &verdict));
@@ -291,7 +309,7 @@ static PetscErrorCode Run(SNES snes, Attempt attempt)
   PetscCall(Residual(snes));
   PetscCall(Report(snes));
   if (PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
-  else if (HasUserTest(snes)) PetscCall(snes->ops->converged(snes, 0, 0, 0, snes->norm, &snes->reason, snes->cnvP));
+  else if (GLMSolverHasUserTest(snes)) PetscCall(snes->ops->converged(snes, 0, 0, 0, snes->norm, &snes->reason, snes->cnvP));
   if (!snes->reason && snes->norm == 0 && !snes->forceiteration) snes->reason = SNES_CONVERGED_FNORM_ABS;
   if (!snes->reason) snes->reason = Exhausted(snes);
   attempt.initial = snes->norm;
@@ -312,7 +330,8 @@ static PetscErrorCode SNESSolve_StageNewton(SNES snes)
   snes->vec_func_init_set                                       = PETSC_FALSE;
   PetscCall(Run(snes, (Attempt){.solver = solver, .careful = (PetscBool)!solver->goal.safe}));
   if (snes->reason > 0 || !solver->goal.safe) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!Exhausted(snes)) {
+  /* A Krylov method that has failed would fail from there too. */
+  if (!Exhausted(snes) && !(solver->goal.hasty && snes->reason == SNES_DIVERGED_LINEAR_SOLVE && snes->linear_its > snes->iter + 1)) {
     PetscCall(PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n",
                         SNESConvergedReasons[snes->reason]));
     PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));
@@ -342,7 +361,7 @@ static PetscErrorCode SNESReset_StageNewton(SNES snes)
   return GLMSolverReset(&((StageNewton *)snes->data)->own);
 }
 
-static PetscErrorCode SNESView_StageNewton(PETSC_UNUSED SNES snes, PetscViewer viewer)
+static PetscErrorCode SNESView_StageNewton(SNES snes, PetscViewer viewer)
 {
   PetscBool ascii;
 
@@ -350,6 +369,9 @@ static PetscErrorCode SNESView_StageNewton(PETSC_UNUSED SNES snes, PetscViewer v
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (ascii)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  modified Newton, tested row by row; a tolerance of 0 leaves that to the stepper\n"));
+  if (ascii)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  linear tolerance: %s\n",
+                                     GLMForcingIsOurs(snes) ? "as loose as each stage allows, down to the KSP's" : "the KSP's own"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -359,6 +381,7 @@ static PetscErrorCode SNESDestroy_StageNewton(SNES snes)
   GLMSNESSetDefault(snes, rtol, 0, 1e-8);
   GLMSNESSetDefault(snes, stol, 0, 1e-8);
   GLMSNESSetDefault(snes, abstol, 0, 1e-50);
+  PetscCall(GLMForcingMark(snes, PETSC_FALSE));
   PetscCall(SNESReset_StageNewton(snes));
   PetscCall(PetscFree(snes->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -395,6 +418,7 @@ PetscErrorCode SNESCreate_StageNewton(SNES snes)
   GLMSNESSetDefault(snes, rtol, 1e-8, 0);
   GLMSNESSetDefault(snes, stol, 1e-8, 0);
   GLMSNESSetDefault(snes, abstol, 1e-50, 0);
+  PetscCall(GLMForcingMark(snes, PETSC_TRUE));
   PetscCall(SNESGetLineSearch(snes, &search));
   if (!((PetscObject)search)->type_name) PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -80,7 +80,7 @@ static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBoo
   PetscCall(VecAYPX(solver->linear, -1, solver->before));
   PetscCall(SNESComputeFunction(snes, X, R));
   PetscCall(GLMSolverJudge(solver, X, R, D, 1, GLM_EXACT_SOLVE, &verdict));
-  *accurate = (PetscBool)(verdict.matrix <= 1);
+  *accurate = (PetscBool)(verdict.matrix <= 1 && !PetscIsInfOrNanReal(verdict.norm));
   if (!*accurate) PetscCall(VecAXPY(X, 1, D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,7 +157,7 @@ static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, P
   snes->linear_its = 0;
   PetscCall(has ? GLMSolverFollow(solver, &has) : GLMSolverForm(solver, task->X, PETSC_TRUE));
   PetscCall(GLMSolverWork(task->X, &solver->probe));
-  PetscCall(GLMSolverLinear(solver, snes->vec_func, solver->probe, &left));
+  PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, 1, solver->probe, &left));
   task->iterations++;
   task->linearIterations += snes->linear_its;
   *done = (PetscBool)(left >= 0);

@@ -12,6 +12,7 @@
 #define SNESSTAGENEWTON "stagenewton"
 
 #define GLM_EXACT_SOLVE (1e6 * PETSC_MACHINE_EPSILON) /* a linear solve that leaves less of its residual is exact */
+#define GLM_CHECK_RTOL  1e-3                          /* a looser linear solve is checked now and then, by one of this tolerance */
 
 /* What the caller knows of one equation, and how well it wants it solved. */
 typedef struct {
@@ -21,7 +22,10 @@ typedef struct {
   Vec       safe;      /* a poor first guess that lies on the right branch */
   PetscBool reuse;     /* matrices may outlive a solve even if no lag asks for it */
   PetscBool once;      /* one linear solve with the matrix at hand will do, and the function is not to see its result */
+  PetscBool exacting;  /* the solution will be differentiated, so no linear solve is looser than PETSc's default */
   PetscBool hasty;     /* a failure costs only a shorter step, which is cheaper than a long search */
+  PetscReal budget;    /* and then a linear solve may be given up after so many iterations, unless this is 0 */
+  PetscReal part;      /* an error under this part of the first update may be left too, since the caller will iterate */
   void     *domain, *context;
   PetscErrorCode (*admit)(void *domain, Vec X, PetscBool *inside); /* the function's domain, or NULL */
   /* Before a matrix is formed at X. It may borrow the SNES, and must then leave the residual and the matrix there assembled. */
@@ -34,6 +38,8 @@ typedef struct {
   PetscReal price, waste;     /* what it cost, and what its age has cost since */
   PetscReal noise;            /* how often the function has proved four times noisier than roundoff */
   PetscReal doubt;            /* the logarithm of the factor by which the error left has lately exceeded its estimate */
+  PetscReal reach;            /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
+  PetscReal checked;          /* the shift at which an estimate was last compared */
   PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be */
   PetscInt  solves;           /* that it has served */
   PetscInt  krylov;           /* iterations of its first linear solve, or -1 before it */
@@ -57,6 +63,7 @@ typedef struct {
   Vec              before, linear, probe;      /* the last residual, and what the linear model left of it */
   Vec              firstUpdate, firstResidual; /* of this solve, without tolerances */
   PetscReal        level;                      /* that update's typical size, relative to the unknowns */
+  PetscBool        loosened;                   /* the last linear solve was looser than GLM_CHECK_RTOL */
   PetscBool        untested;                   /* it left an unknown too nearly where it was to show that the matrix still holds */
 } GLMSolver;
 
@@ -75,6 +82,7 @@ typedef struct {
   PetscReal error;  /* what is left */
   PetscReal matrix; /* the part of that which the linear model did not foresee */
   PetscReal guess;  /* the error before it was raised by the doubt */
+  PetscReal norm;   /* of the residual, as GLMSolverNorm() has it; if that is not finite there is no verdict */
   PetscBool large;  /* the update is more than noise could be */
 } GLMVerdict;
 
@@ -82,9 +90,15 @@ PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X, Vec floor);
 PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k, PetscReal left, GLMVerdict *verdict);
 
+/* forcing.c */
+PetscErrorCode GLMForcingMark(SNES snes, PetscBool ours);
+PetscBool      GLMForcingIsOurs(SNES snes);
+PetscInt       GLMForcingBudget(const GLMSolver *solver);
+PetscReal      GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loosest);
+
 /* linear.c */
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
-PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, Vec D, PetscReal *left);
+PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);
 
 /* matrix.c */
@@ -92,6 +106,7 @@ PetscErrorCode GLMSolverWork(Vec like, Vec *work);
 PetscErrorCode GLMSolverReset(GLMSolver *solver);
 PetscErrorCode GLMSolverReadOptions(GLMSolver *solver);
 PetscBool      GLMSolverMayReuse(const GLMSolver *solver);
+PetscBool      GLMSolverHasUserTest(SNES snes);
 PetscErrorCode GLMSolverIsNewton(const GLMSolver *solver, PetscBool *newton);
 PetscErrorCode GLMSolverGetMatrix(const GLMSolver *solver, Mat *W);
 PetscErrorCode GLMSolverHasMatrix(const GLMSolver *solver, PetscBool *has);

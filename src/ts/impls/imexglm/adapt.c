@@ -135,6 +135,7 @@ static GLMLimits Limits(TS ts, PetscReal next, PetscBool accept)
   GLMLimits limits = {next / h, adapt->safety, adapt->clip[1], adapt->dt_min, adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
   const PetscReal order = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
 
+  limits.longest = PetscMin(limits.longest, PetscMax(GLMEffortLongest(&GLMOf(ts)->run.control.now.effort), limits.shortest));
   if (accept && next >= limits.remaining / 2 * (1 - 1e-6))
     limits.proposed =
         PetscClipInterval(adapt->safety * PetscPowReal(PetscMax(GLMOf(ts)->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order),

@@ -38,6 +38,31 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step whose second guess had to be mended in places would not keep the invariants. Then it is dropped, and the guess pauses. */
+static PetscErrorCode GuessTwice(TS ts, PetscBool *ok)
+{
+  TS_IMEXGLM *glm           = GLMOf(ts);
+  GLMPlan    *plan          = &glm->attempt.plan;
+  GLMReport  *report        = &glm->attempt.report;
+  PetscReal   sums[GLM_FIT] = {0}, error;
+  GLMFit      fit;
+
+  PetscFunctionBegin;
+  PetscCall(GLMStageWithSecondGuess(&glm->stepper, plan->state.guess.blend, sums, ok));
+  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMEstimate(&glm->stepper, sums, &error));
+  if (sums[GLM_FIT_MENDED] > 0) {
+    GLMHistoryDropStep(&glm->run.history);
+    GLMChoicePause(plan);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  fit           = GLMFitSecondGuess(sums, plan->state.guess.blend);
+  report->error = error;
+  report->fit =
+      (GLMGuessReport){fit.blend, plan->h * fit.first, plan->h * fit.second, fit.blended < fit.first ? fit.blended / fit.first : 1};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
 {
   TS_IMEXGLM    *glm     = GLMOf(ts);
@@ -49,13 +74,8 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscCall(PetscLogEventBegin(GLM_Rescale, ts, 0, 0, 0));
   PetscCall(GLMHistoryPrepare(history, &glm->run.control.members[plan->member], plan->h, plan->tailored));
   PetscCall(PetscLogEventEnd(GLM_Rescale, ts, 0, 0, 0));
-  if (plan->second) {
-    GLMFit fit = {0};
-
-    PetscCall(GLMStageWithSecondGuess(&glm->stepper, plan->state.guess.blend, &fit, ok));
-    glm->attempt.report.fit =
-        (GLMGuessReport){fit.blend, plan->h * fit.first, plan->h * fit.second, fit.blended < fit.first ? fit.blended / fit.first : 1};
-  } else PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
+  if (plan->second) PetscCall(GuessTwice(ts, ok));
+  if (!plan->second) PetscCall(GLMStages(&glm->stepper, 0, 1, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +88,7 @@ static PetscErrorCode Measure(TS ts, PetscBool *ok)
 
   PetscFunctionBegin;
   if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
-  else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, &report->error));
+  else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, NULL, &report->error));
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->fit.gain, report->errors));
@@ -100,7 +120,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   TS_IMEXGLM      *glm     = GLMOf(ts);
   GLMAttempt      *attempt = &glm->attempt;
   const GLMSolver *solver  = &glm->run.problem.solver;
-  const PetscInt   solves = ts->snes_its, formations = solver->formations;
+  const PetscInt   solves = ts->snes_its, iterations = ts->ksp_its, formations = solver->formations;
 
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
@@ -114,7 +134,9 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   attempt->report.price = solver->age.price;
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
-  attempt->report.frequency = glm->run.problem.structure.frequency;
+  attempt->report.solves     = (PetscReal)(ts->snes_its - solves);
+  attempt->report.iterations = (PetscReal)(ts->ksp_its - iterations);
+  attempt->report.frequency  = glm->run.problem.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -200,12 +222,17 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
 /* After a failed try. Only IMEX-BDF keeps a history whose noise may be what defeated the solver, and only twice. */
 static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscBool ok)
 {
-  TS_IMEXGLM     *glm   = GLMOf(ts);
-  const PetscReal floor = GLMFloor(ts);
+  TS_IMEXGLM         *glm    = GLMOf(ts);
+  const GLMReport    *report = &glm->attempt.report;
+  const PetscReal     floor  = GLMFloor(ts);
+  SNESConvergedReason reason;
 
   PetscFunctionBegin;
+  PetscCall(SNESGetConvergedReason(ts->snes, &reason));
   GLMHistoryDropStep(&glm->run.history);
   if (!ok && (!glm->attempt.plan.member || rejections >= 2)) GLMHistoryForget(&glm->run.history);
+  if (!ok && reason == SNES_DIVERGED_LINEAR_SOLVE && report->iterations > report->solves + 1)
+    GLMEffortFail(&glm->run.control.now.effort, tried, report->iterations);
   if (!ok && rejections >= 3) ts->time_step *= PetscPowRealInt(0.1, rejections - 2);
   ts->reject++;
   ts->time_step = PetscMax(ts->time_step, PetscMin(tried, floor));

@@ -34,24 +34,19 @@ PetscBool GLMRecordEndsNow(TS ts)
   A second TSSolve() in INTERPOLATE mode is handed the interpolant that the first returned, while the clock stands at the step's
   end: that is the same solve continued, from the step's end.
 */
-static PetscErrorCode SolutionChanged(TS ts, PetscBool *changed)
+static PetscErrorCode IsInterpolant(TS ts, PetscBool *same)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
-  Vec         own = GLMHistorySolution(&glm->run.history), returned = NULL;
-  GLMSum      sum = {0};
-  PetscBool   same;
+  TS_IMEXGLM *glm      = GLMOf(ts);
+  Vec         returned = NULL;
+  GLMSum      sum      = {0};
 
   PetscFunctionBegin;
-  PetscCall(VecEqual(ts->vec_sol, own, &same));
-  if (!same && glm->record.interpolated) {
-    PetscCall(GLMPoolGet(&glm->pool, &returned));
-    GLMAddSolution(&glm->run.history, glm->record.interpolationTime - glm->run.baseTime, glm->record.time - glm->run.baseTime, &sum);
-    PetscCall(GLMTermsEvaluate(&sum.u, returned));
-    PetscCall(VecEqual(ts->vec_sol, returned, &same));
-    GLMPoolPut(&glm->pool, &returned);
-    if (same) PetscCall(VecCopy(own, ts->vec_sol));
-  }
-  *changed = (PetscBool)!same;
+  PetscCall(GLMPoolGet(&glm->pool, &returned));
+  GLMAddSolution(&glm->run.history, glm->record.interpolationTime - glm->run.baseTime, glm->record.time - glm->run.baseTime, &sum);
+  PetscCall(GLMTermsEvaluate(&sum.u, returned));
+  PetscCall(VecEqual(ts->vec_sol, returned, same));
+  GLMPoolPut(&glm->pool, &returned);
+  if (*same) PetscCall(VecCopy(GLMHistorySolution(&glm->run.history), ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,11 +62,15 @@ static PetscErrorCode ContactsChanged(TS ts, PetscMPIInt *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What one rank alone has seen or been given must not send the ranks different ways, so the flags are those of all. */
+/*
+  What one rank alone has seen or been given must not send the ranks different ways, so the flags are those of all. Between two
+  steps of a TSSolve() in which no rank has any callback to run, there is nothing to agree on.
+*/
 PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *changed)
 {
-  const GLMRecord *record = &GLMOf(ts)->record;
-  GLMRecord        now;
+  TS_IMEXGLM *glm    = GLMOf(ts);
+  GLMRecord  *record = &glm->record, now;
+  PetscBool   same;
 
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
@@ -82,12 +81,19 @@ PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *cha
   flags[GLM_WATCHED] = !record->monitored || ts->prestep || ts->poststep || ts->postevaluate;
   flags[GLM_GUARDED] = ts->functiondomainerror || ts->adapt->checkstage;
   flags[GLM_STAGED]  = ts->poststage != NULL;
-  if (GLMRecordEndsNow(ts)) PetscCall(ContactsChanged(ts, &flags[GLM_FLAGGED]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, GLM_FLAGS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
+  flags[GLM_MOVED]   = 0;
+  flags[GLM_CALLED]  = flags[GLM_WATCHED] || flags[GLM_GUARDED] || flags[GLM_STAGED] || ts->prestage || ts->event || ts->trajectory ||
+                      ts->numbermonitors > 1 || GLMResizes(ts) || glm->run.problem.bounded;
+  if (!record->alone || flags[GLM_CALLED]) {
+    if (GLMRecordEndsNow(ts)) PetscCall(ContactsChanged(ts, &flags[GLM_FLAGGED]));
+    if (GLMRecordEndsNow(ts)) PetscCall(GLMEntriesCompare(ts->vec_sol, GLMHistorySolution(&glm->run.history), &flags[GLM_MOVED]));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, GLM_FLAGS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
+  }
+  record->alone = (PetscBool)!flags[GLM_CALLED];
   if (!GLMRecordEndsNow(ts)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SolutionChanged(ts, changed));
-  if (flags[GLM_FLAGGED]) *changed = PETSC_TRUE;
-  if (!*changed) PetscCall(GLMWitnessCompare(&GLMOf(ts)->run.problem, changed, NULL));
+  same = (PetscBool)!flags[GLM_MOVED];
+  if (!same && record->interpolated) PetscCall(IsInterpolant(ts, &same));
+  if (same && !flags[GLM_FLAGGED]) PetscCall(GLMWitnessCompare(&glm->run.problem, changed, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,6 +106,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time,
   PetscCall(GLMTry(ts, &glm));
   if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
   glm->record.monitored = (PetscBool)!ts->reason;
+  if (ts->reason) glm->record.alone = PETSC_FALSE;
   if (ts->reason > 0 && !glm->run.problem.witness.at.u && GLMRecordEndsNow(ts))
     PetscCall(GLMWitnessTake(&glm->run.problem, ts->ptime, GLMHistorySolution(&glm->run.history)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,6 +5,7 @@
 #define MANY_STEPS     30
 #define ADAPTIVE_SHARE 0.05
 #define START_SHARE    1e-3
+#define SWEEP_PART     1e-2 /* or in a start this part of its own update: the sweeps go on until that is small */
 /* At fixed step, of the first guess's error. The start's later sweeps do not remove what its first leaves. */
 #define FIXED_SHARE       1e-2
 #define FIXED_START_SHARE GLM_EXACT_SOLVE
@@ -110,9 +111,12 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
                                          safe,
                                          glm->policy,
                                          once,
-                                         .hasty  = (PetscBool)(FailuresAreFree(ts) && !glm->attempt.plan.restart && !glm->attempt.retry),
-                                         .domain = ts,
-                                         .admit  = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
+                                         .exacting = (PetscBool)(glm->tape != NULL),
+                                         .hasty    = (PetscBool)(FailuresAreFree(ts) && !glm->attempt.plan.restart && !glm->attempt.retry),
+                                         .budget   = GLMEffortBudget(&glm->run.control.now.effort, glm->attempt.plan.h),
+                                         .part     = glm->stepper.adaptive && glm->run.history.kind == GLM_STEP_START ? SWEEP_PART : 0,
+                                         .domain   = ts,
+                                         .admit    = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
   PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));
   PetscCall(GLMProblemSolve(problem, time, Z, Y, (PetscBool)(theta == 1), &ts->snes_its, &ts->ksp_its));
   PetscCall(PetscLogEventEnd(GLM_Stage, ts, 0, 0, 0));

@@ -16,6 +16,8 @@ enum {
   GLM_WATCHED, /* the program may change it before the next step */
   GLM_GUARDED, /* a hook judges the stages */
   GLM_STAGED,  /* a hook is shown them */
+  GLM_MOVED,   /* the solution is not the history's */
+  GLM_CALLED,  /* anything but this type and the equations runs within the solve */
   GLM_FLAGS
 };
 
@@ -27,6 +29,7 @@ typedef struct {
   GLMRHSFunction rhsfunction;
   void          *icontext, *rhscontext;
   PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
+  PetscBool      alone;        /* GLM_CALLED was 0 at the last step of this solve */
   PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
   PetscReal      interpolationTime;
 } GLMRecord;

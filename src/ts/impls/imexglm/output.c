@@ -114,7 +114,7 @@ PetscErrorCode TSEvaluateWLTE_IMEXGLM(TS ts, NormType type, PetscInt *order, Pet
   else {
     GLMAdaptSetScale(ts, PETSC_TRUE);
     glm->stepper.scale.tolerance.maximum = (PetscBool)(type == NORM_INFINITY);
-    PetscCall(GLMEstimate(&glm->stepper, wlte));
+    PetscCall(GLMEstimate(&glm->stepper, NULL, wlte));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

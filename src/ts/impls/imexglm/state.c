@@ -38,6 +38,7 @@ PetscErrorCode GLMFreeVectors(TS ts)
   glm->stepper.scale = (GLMScale){0};
   glm->attempt       = (GLMAttempt){0};
   glm->tolerances    = NULL;
+  glm->record.alone  = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -199,6 +199,9 @@ static PetscErrorCode State(GLMArchive *archive, const GLMSnapshot *snapshot, Pe
          {"choice_failed", ONLY_2, 'i', NULL}, {"choice_limited", ONLY_2, 'i', NULL});
   FIELDS(age, {"guess_blend", FROM_3, 'r', &state->guess.blend}, {"guess_idle", FROM_3, 'i', &state->guess.idle},
          {"guess_pause", FROM_3, 'i', &state->guess.pause});
+  FIELDS(age, {"effort_h", FROM_3, 'r', &state->effort.h}, {"effort_rate", FROM_3, 'r', &state->effort.rate},
+         {"effort_waste", FROM_3, 'r', &state->effort.waste}, {"effort_longest", FROM_3, 'r', &state->effort.longest},
+         {"effort_debt", FROM_3, 'r', &state->effort.debt});
   for (PetscInt member = 0; member < GLM_MEMBERS; member++)
     FIELDS(age * GLM_MEMBERS + member, {"choice_ceiling", ONLY_2, 'r', NULL}, {"choice_failed_at", ONLY_2, 'r', NULL});
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -233,6 +236,7 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
          {"matrix_exposure", ONLY_2, 'r', NULL}, {"matrix_level", ONLY_2, 'r', NULL}, {"matrix_noise", FROM_2, 'r', &age->noise},
          {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", ONLY_2, 'i', NULL}, {"matrix_direct", FROM_2, 'b', &age->direct});
   FIELDS(-1, {"matrix_doubt", FROM_3, 'r', &age->doubt}, {"matrix_unchecked", FROM_3, 'i', &age->unchecked},
+         {"matrix_reach", FROM_3, 'r', &age->reach}, {"matrix_checked", FROM_3, 'r', &age->checked},
          {"matrix_trust", FROM_3, 'i', &age->trust}, {"matrix_gauged", FROM_3, 'b', &age->gauged},
          {"structure_mass", FROM_3, 'b', &structure->mass.present}, {"structure_known", FROM_3, 'b', &structure->known},
          {"structure_due", FROM_3, 'b', &structure->due}, {"structure_shift", FROM_3, 'r', &structure->shift},

@@ -43,6 +43,13 @@ static void ReviewGuess(GLMGuess *guess, const GLMReport *report)
   if (guess->idle >= IDLE) guess->pause = guess->idle;
 }
 
+/* The planned step, and those after it, are to do without the second guess. */
+void GLMChoicePause(GLMPlan *plan)
+{
+  plan->second            = PETSC_FALSE;
+  plan->state.guess.pause = 2 * IDLE;
+}
+
 /* The step has been accepted. */
 void GLMChoiceCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive)
 {

@@ -42,10 +42,18 @@ typedef struct {
   PetscInt  pause; /* steps that are still to do without it */
 } GLMGuess;
 
+/* What the linear solver's iterations have shown. */
+typedef struct {
+  PetscReal h, rate;       /* the step that has lately cost least for each unit of time, and that cost; 0 before the first */
+  PetscReal waste;         /* of the steps since */
+  PetscReal longest, debt; /* no longer step is taken until so much has been spent */
+} GLMEffort;
+
 typedef struct {
   GLMPace   pace;
   GLMChoice choice;
   GLMGuess  guess;
+  GLMEffort effort;
 } GLMState;
 
 typedef struct {
@@ -87,6 +95,7 @@ typedef struct {
 /* What a step has shown. The other orders' errors are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
 typedef struct {
   PetscReal      error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
+  PetscReal      solves, iterations;      /* of this try alone: linear solves, and the Krylov method's iterations */
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one */
@@ -118,9 +127,16 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
                                   PetscInt rejections);
 
+/* effort.c */
+void      GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report);
+void      GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations);
+PetscReal GLMEffortLongest(const GLMEffort *effort);
+PetscReal GLMEffortBudget(const GLMEffort *effort, PetscReal h);
+
 /* choice.c */
 PetscBool GLMChoiceWantsOneStep(const GLMChoice *choice, PetscBool adaptive);
 void      GLMChoiceLose(GLMChoice *choice, PetscBool adaptive);
+void      GLMChoicePause(GLMPlan *plan);
 void      GLMChoiceCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
 PetscReal GLMChoiceWaveLimit(PetscInt order);
 void      GLMChoiceHeedWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal free, PetscReal *next);

@@ -11,6 +11,7 @@
 #define HIGHER_ORDER     1.06 /* each order counts for this much more step, since noise in the differences flatters the low ones */
 #define PEAK_FADING      0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
 #define MAX_GROWTH       2.4  /* up to this ratio order 2 is zero-stable at any rate; beyond it small unknowns lose their signs */
+#define ROUGH            0.9  /* h times the rate of a mode, from which the orders above 2 may be unstable on it */
 #define INTERVAL         4    /* steps between looks at the other orders */
 #define SLACK            0.1  /* an adaptor that shortens a step with so small an error has reasons of its own */
 #define PATIENCE         3    /* a matrix is bought when waiting has lost its price over this, since the gain may yet grow */
@@ -76,22 +77,36 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMPlan *plan, const GL
 }
 
 /*
+  The greatest ratio at which order k is safe, on the waves that were found in g and on the mode that makes its error. Each difference
+  of that mode is h times its rate times the one before; and at the edge of stability, no shorter step of that order would be rid of it.
+*/
+static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
+{
+  const PetscReal own    = k == pace->member ? report->error : report->errors[k],
+                  second = pace->member == 2 ? report->error : report->errors[2];
+  const PetscReal rate   = k > 2 && second > 0 ? PetscPowReal((PetscReal)(k + 1) * own / (3 * second), 1 / (PetscReal)(k - 2)) : 0;
+  const PetscReal load   = PetscMax(report->frequency * pace->h / GLMChoiceWaveLimit(k), rate / ROUGH);
+
+  return load > 0 ? 1 / load : PETSC_INFINITY;
+}
+
+/*
   The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
 */
 static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
                            PetscInt *member, PetscReal *free)
 {
-  const PetscReal phase = report->frequency * pace->h;
-  PetscReal       best = 1, highest = -1;
+  PetscReal best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
-    const PetscBool same  = (PetscBool)(k == pace->member);
-    const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
-    const PetscReal ratio = phase * ideal > GLMChoiceWaveLimit(k) ? GLMChoiceWaveLimit(k) / phase : ideal;
-    const PetscReal score = k == 1 && phase == 0 && ideal < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
+    const PetscBool same = (PetscBool)(k == pace->member);
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
+    const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
+    const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), PetscMax(limits->longest / pace->h, 1));
+    const PetscReal score = k == 1 && report->frequency == 0 && ratio < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
+
     *free = PetscMax(*free, ideal);
     if (score <= highest || (k > PetscMax(pace->member, 2) && ratio < 1)) continue;
     highest = score;
@@ -182,6 +197,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   if ((report->unseen || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
     pace->layers = control->before.pace.layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);
+  if (adaptive && !plan->restart) GLMEffortCommit(&control->now.effort, plan->h, report);
 }
 
 /* After GLMControlCommit(): the next step; the member to take it is left in the pace. */

@@ -159,7 +159,8 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   GLMPace        *pace  = &plan->state.pace;
 
   PetscFunctionBegin;
-  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member), .state = {fresh, control->now.choice, control->now.guess}};
+  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member),
+                    .state = {fresh, control->now.choice, control->now.guess, control->now.effort}};
   if (!plan->restart && last->member == member && PetscAbsReal(slip) <= situation->roundoff) {
     *pace          = *last;
     pace->slip     = slip;

@@ -125,6 +125,15 @@ typedef struct {
   Vec            rows; /* |M| times the tolerances, from the pool once it is needed */
 } GLMScale;
 
+/* A norm has a tally of the unknowns and one of the rows. */
+#define GLM_TALLIES (2 * GLM_TALLY)
+
+static inline PetscReal GLMTalliesNorm(const PetscReal tallies[GLM_TALLIES])
+{
+  return PetscMax(GLMTallyNorm(tallies), GLMTallyNorm(tallies + GLM_TALLY));
+}
+
+PetscErrorCode GLMHistoryTally(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal tallies[GLM_TALLIES]);
 PetscErrorCode GLMHistoryNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm);
 PetscErrorCode GLMHistoryMassNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm);
 

@@ -13,8 +13,8 @@ static GLMPair FinalF(const GLMHistory *history)
   return history->slope[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage][GLM_EXPLICIT];
 }
 
-/* The norm of M error + r, row by row. `error` is spoilt. */
-static PetscErrorCode RowNorm(const GLMHistory *history, GLMScale *scale, Vec error, GLMTerms *r, PetscReal *norm)
+/* The tally of M error + r, row by row. `error` is spoilt. */
+static PetscErrorCode TallyRows(const GLMHistory *history, GLMScale *scale, Vec error, GLMTerms *r, PetscReal tally[])
 {
   GLMStepError rows  = {.slope = FinalF(history).r};
   Vec          sizes = NULL;
@@ -37,18 +37,17 @@ static PetscErrorCode RowNorm(const GLMHistory *history, GLMScale *scale, Vec er
     GLMPoolPut(history->pool, &sizes);
     GLMPoolPut(history->pool, &product);
   }
-  PetscCall(GLMEntriesNorm(&(GLMTolerance){.vatol = scale->rows, .maximum = scale->tolerance.maximum}, &rows, norm));
+  PetscCall(GLMEntriesTally(&(GLMTolerance){.vatol = scale->rows, .maximum = scale->tolerance.maximum}, &rows, tally));
   GLMPoolPut(history->pool, &rows.error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Norm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscBool rowsOnly, PetscReal *norm)
+static PetscErrorCode Tally(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscBool rowsOnly, PetscReal tallies[])
 {
   const PetscBool mass = (PetscBool)(scale->mass && scale->mass->present);
   const GLMPair   f    = FinalF(history);
   GLMStepError    step = {
          NULL, history->values[0].u, GLMHistorySolution(history), mass || f.u ? f.u : f.r, 0, 0, mass ? scale->mass->exempt : NULL};
-  PetscReal rows = 0;
 
   PetscFunctionBegin;
   for (; !mass && sum->r.n; sum->r.n--) GLMSumAdd(sum, sum->r.weight[sum->r.n - 1], sum->r.vec[sum->r.n - 1]);
@@ -56,17 +55,33 @@ static PetscErrorCode Norm(const GLMHistory *history, GLMScale *scale, GLMSum *s
     *(IsValue(history, sum->u.vec[i]) ? &step.values : &step.slopes) += PetscAbsReal(sum->u.weight[i]);
   PetscCall(GLMPoolGet(history->pool, &step.error));
   PetscCall(GLMTermsEvaluate(&sum->u, step.error));
-  PetscCall(GLMEntriesNorm(&scale->tolerance, &step, norm));
-  if (mass && *norm < PETSC_MAX_REAL && (rowsOnly || step.exempt || sum->r.n)) {
-    PetscCall(RowNorm(history, scale, step.error, &sum->r, &rows));
-    *norm = rowsOnly ? rows : PetscMax(*norm, rows);
-  }
+  PetscCall(PetscArrayzero(tallies, GLM_TALLIES));
+  PetscCall(GLMEntriesTally(&scale->tolerance, &step, tallies));
+  if (mass && rowsOnly && tallies[0] < PETSC_MAX_REAL) tallies[0] = 0;
+  if (mass && (rowsOnly || step.exempt || sum->r.n)) PetscCall(TallyRows(history, scale, step.error, &sum->r, tallies + GLM_TALLY));
   GLMPoolPut(history->pool, &step.error);
   sum->u.n = sum->r.n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sum is emptied. PETSC_MAX_REAL if anything is not finite. An unknown that is exempt still counts as far as M sees it. */
+/* This rank's part of the norm; the sum is emptied. An unknown that is exempt still counts as far as M sees it. */
+PetscErrorCode GLMHistoryTally(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal tallies[GLM_TALLIES])
+{
+  return Tally(history, scale, sum, PETSC_FALSE, tallies);
+}
+
+static PetscErrorCode Norm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscBool rowsOnly, PetscReal *norm)
+{
+  PetscReal tallies[GLM_TALLIES];
+
+  PetscFunctionBegin;
+  PetscCall(Tally(history, scale, sum, rowsOnly, tallies));
+  PetscCall(GLMEntriesTotal(history->values[0].u, GLM_TALLIES, tallies));
+  *norm = GLMTalliesNorm(tallies);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norm itself, or PETSC_MAX_REAL if anything is not finite. */
 PetscErrorCode GLMHistoryNorm(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscReal *norm)
 {
   return Norm(history, scale, sum, PETSC_FALSE, norm);

@@ -14,6 +14,7 @@
 #define SETTLED    0.1 /* under error control, a weighted change that needs no further sweep */
 #define STEADY     0.3 /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
 #define TRIFLE     1e-3
+#define DOOMED     3    /* an estimate that is over this after one sweep will not fall under 1 */
 #define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */
 
 static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
@@ -103,8 +104,9 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     PetscBool       steady;
 
     PetscCall(Sweep(stepper, change, ok));
-    if (*ok) PetscCall(GLMEstimate(stepper, &estimate));
+    if (*ok) PetscCall(GLMEstimate(stepper, NULL, &estimate));
     if (estimate == PETSC_MAX_REAL) break;
+    if (sweep == 1 && estimate > DOOMED && !stepper->scale.mass->present) break;
     if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE);
     /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
@@ -205,6 +207,7 @@ PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *m
   }
   PetscCall(stepper->adaptive ? IterateToTolerance(stepper, change, ok) : IterateToOrder(stepper, ok));
   *moved = PETSC_FALSE;
+  if (stepper->adaptive && *change > 1 && !stepper->scale.mass->present) PetscFunctionReturn(PETSC_SUCCESS); /* it will be rejected */
   if (*ok && stepper->equations.has[GLM_IMPLICIT]) PetscCall(Close(stepper, moved, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

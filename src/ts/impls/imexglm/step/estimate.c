@@ -1,26 +1,38 @@
 /* What the step on top of the history shows of its own error, and of other methods'. */
 #include "step.h"
 
-/* The weighted error of the step on top of the history. */
-PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error)
+/* The weighted error of the step on top of the history. The sums of a second guess, if given, are totalled in the same reduction. */
+PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscReal *error)
 {
-  GLMSum sum = {0};
+  PetscReal sums[GLM_TALLIES + GLM_FIT];
+  GLMSum    sum = {0};
 
+  PetscFunctionBegin;
   GLMAddError(stepper->history, &sum);
-  return GLMHistoryNorm(stepper->history, &stepper->scale, &sum, error);
+  PetscCall(GLMHistoryTally(stepper->history, &stepper->scale, &sum, sums));
+  if (fit) PetscCall(PetscArraycpy(sums + GLM_TALLIES, fit, GLM_FIT));
+  PetscCall(GLMEntriesTotal(stepper->history->values[0].u, GLM_TALLIES + (fit ? GLM_FIT : 0), sums));
+  if (fit) PetscCall(PetscArraycpy(fit, sums + GLM_TALLIES, GLM_FIT));
+  *error = GLMTalliesNorm(sums);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. */
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[])
 {
-  const GLMHistory *history = stepper->history;
-  GLMSum            sum     = {0};
+  const GLMHistory *history                              = stepper->history;
+  PetscReal         sums[GLM_MAX_ORDER + 1][GLM_TALLIES] = {{0}};
+  GLMSum            sum                                  = {0};
 
   PetscFunctionBegin;
-  for (PetscInt j = 1; j <= highest && j < history->nvalues && j <= history->nsamples; j++) {
+  highest = PetscMin(highest, PetscMin(history->nvalues - 1, history->nsamples));
+  for (PetscInt j = 1; j <= highest; j++) {
     if (j == history->tab->p) continue;
     GLMAddMultistepError(history, j, gain, &sum);
-    PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &errors[j]));
+    PetscCall(GLMHistoryTally(history, &stepper->scale, &sum, sums[j]));
   }
+  PetscCall(GLMEntriesTotal(history->values[0].u, (highest + 1) * GLM_TALLIES, &sums[0][0]));
+  for (PetscInt j = 1; j <= highest; j++)
+    if (j != history->tab->p) errors[j] = GLMTalliesNorm(sums[j]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,15 +8,14 @@
 */
 #include "step.h"
 
-/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain or f is not finite there. */
-static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscBool *ok)
+/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. Where s_1 is not finite it is 0, and *mended counts. */
+static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscReal *mended, PetscBool *ok)
 {
   const GLMEquations *equations  = &stepper->equations;
   GLMHistory         *history    = stepper->history;
   GLMPair             second     = {0};
   Vec                 prediction = NULL;
   GLMSum              sum        = {0};
-  PetscReal           size       = 0;
   PetscBool           inside;
 
   PetscFunctionBegin;
@@ -26,9 +25,9 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   PetscCall(equations->admit(equations->context, 1, prediction, &inside));
   if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, &second, ok));
   GLMPoolPut(history->pool, &prediction);
-  if (inside && *ok) PetscCall(VecNorm(second.u, NORM_1, &size));
-  inside = (PetscBool)(inside && *ok && !PetscIsInfOrNanReal(size));
-  if (!inside) GLMPoolPutPair(history->pool, &second);
+  inside = (PetscBool)(inside && *ok);
+  if (inside) PetscCall(GLMEntriesMend(first, second.u, mended));
+  else GLMPoolPutPair(history->pool, &second);
   *change = second.u;
   GLMSumAdd(&sum, 1, *change);
   GLMSumAdd(&sum, -1, first);
@@ -36,8 +35,11 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The step, for a history that has been prepared. Its s goes where a second stage's f would, and f + g where its g would. */
-PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLMFit *fit, PetscBool *ok)
+/*
+  The step, for a history that has been prepared. Its s goes where a second stage's f would, and f + g where its g would. The sums come
+  in as zeros, and leave as this rank's.
+*/
+PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, PetscReal sums[GLM_FIT], PetscBool *ok)
 {
   const GLMEquations *equations = &stepper->equations;
   GLMHistory         *history   = stepper->history;
@@ -53,7 +55,7 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLM
   GLMAddBackwardPart(history, &sum);
   PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
   PetscCall(equations->begin(equations->context, 1));
-  PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, ok));
+  PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, &sums[GLM_FIT_MENDED], ok));
   GLMSumAdd(&sum, 1, *s);
   GLMSumAdd(&sum, blend, change);
   PetscCall(GLMSumStore(history->pool, &sum, s));
@@ -70,8 +72,19 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLM
   PetscCall(GLMStageFinish(stepper, 1, 0, history->Y[0], &slope[GLM_EXPLICIT], ok));
   GLMSumAddPair(&sum, 1, slope[GLM_EXPLICIT]);
   if (*ok) PetscCall(GLMSumStorePair(history->pool, &sum, &slope[GLM_IMPLICIT]));
-  if (*ok && change) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change, blend, fit));
+  if (*ok && change) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change, sums));
   GLMPoolPutPair(history->pool, &Z);
   GLMPoolPut(history->pool, &change);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the sums of all ranks, for a step that had this blend. */
+GLMFit GLMFitSecondGuess(const PetscReal sums[GLM_FIT], PetscReal blend)
+{
+  const PetscReal misses = sums[GLM_FIT_MISSES], mixed = sums[GLM_FIT_MIXED], changes = sums[GLM_FIT_CHANGES], n = sums[GLM_FIT_COUNT];
+
+  if (n == 0) return (GLMFit){0};
+  return (GLMFit){changes > 0 && changes < PETSC_INFINITY ? blend + mixed / changes : blend,
+                  PetscSqrtReal(PetscAbsReal(misses + blend * (2 * mixed + blend * changes)) / n),
+                  PetscSqrtReal(PetscAbsReal(misses + (blend - 1) * (2 * mixed + (blend - 1) * changes)) / n), PetscSqrtReal(misses / n)};
 }

@@ -19,7 +19,7 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscBool moved, GLMStartRep
   GLMSum          sum = {0};
 
   PetscFunctionBegin;
-  PetscCall(GLMEstimate(stepper, &report->smooth));
+  PetscCall(GLMEstimate(stepper, NULL, &report->smooth));
   if (stepper->equations.has[GLM_EXPLICIT]) {
     if (moved) PetscCall(EvaluateFirst(stepper, history->Y[0], ok));
     GLMSumAddPair(&sum, tau, history->slope[0][GLM_EXPLICIT]);

@@ -42,10 +42,16 @@ PetscErrorCode GLMStageFinish(GLMStepper *stepper, PetscReal theta, PetscInt sta
 PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, PetscBool *ok);
 
 /* secondguess.c */
-PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, GLMFit *fit, PetscBool *ok);
+/* The best blend, and the weighted norms of f - s_0, f - s_1 and f - s. */
+typedef struct {
+  PetscReal blend, first, second, blended;
+} GLMFit;
+
+PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, PetscReal sums[GLM_FIT], PetscBool *ok);
+GLMFit         GLMFitSecondGuess(const PetscReal sums[GLM_FIT], PetscReal blend);
 
 /* estimate.c */
-PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal *error);
+PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscReal *error);
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[]);
 
 /* collocation.c */

@@ -1,0 +1,51 @@
+/*
+  What a Krylov method's iterations say about the step. Where they rise faster than the step, a shorter one gets there sooner. A
+  step is compared with the cheapest lately, and if it has proved dearer it is barred, until twenty times its waste has been spent.
+  So asking again costs a twentieth at most, and a bar that was wrong ends by itself. Costs are in iterations.
+*/
+#include "control.h"
+
+#define OVERHEAD 4   /* all else that goes with a solve */
+#define NOISE    1.5 /* a step that is dearer by less wastes nothing */
+#define TRIFLE   20  /* a waste that is not worth a change */
+#define REPAID   20
+#define SUSPECT  60 /* a first step that takes more is compared with a shorter one */
+#define HOPELESS 3  /* a solve is given up at so many times the cheapest's cost, but not before SUSPECT */
+
+static void Bar(GLMEffort *effort, PetscReal longest, PetscReal waste)
+{
+  *effort = (GLMEffort){.rate = PETSC_INFINITY, .longest = longest, .debt = REPAID * waste};
+}
+
+/* A step h from the history has been accepted. */
+void GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report)
+{
+  const PetscReal cost = report->iterations + OVERHEAD * report->solves;
+
+  effort->debt = PetscMax(effort->debt - cost, 0);
+  if (report->iterations <= report->solves || cost / h <= effort->rate || h < effort->h || effort->rate == 0) {
+    effort->rate  = (effort->rate == 0 ? PetscMin(cost, SUSPECT * report->solves) : cost) / h;
+    effort->h     = h;
+    effort->waste = 0;
+    return;
+  }
+  effort->waste = PetscMax(effort->waste + cost - NOISE * effort->rate * h, 0);
+  if (effort->waste > TRIFLE + report->price * effort->rate * effort->h) Bar(effort, PetscMin(effort->h, h / 2), effort->waste);
+}
+
+/* The Krylov method has failed on a step h, after so many iterations. */
+void GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations)
+{
+  Bar(effort, h / 2, iterations + TRIFLE);
+}
+
+PetscReal GLMEffortLongest(const GLMEffort *effort)
+{
+  return effort->debt > 0 ? effort->longest : PETSC_INFINITY;
+}
+
+/* The iterations after which a solve for a step h is better given up; or 0 if there is nothing to compare with. */
+PetscReal GLMEffortBudget(const GLMEffort *effort, PetscReal h)
+{
+  return effort->h > 0 && h >= effort->h ? PetscMax(HOPELESS * effort->rate * h, SUSPECT) : 0;
+}
