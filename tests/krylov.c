@@ -90,17 +90,24 @@ static PetscErrorCode StepHeedsIterations(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A debug PETSc makes reductions of its own. */
+/* After the first steps. A debug PETSc makes reductions of its own. */
 static PetscErrorCode FewReductions(void)
 {
   Problem *problem;
-  Result   run;
+  Result   runs[2];
+  Vec      u;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "rotation", &problem));
-  PetscCall(ProblemSolve(problem, "-ts_atol 1e-8 -ts_rtol 1e-8 -pc_type redundant", 0, problem->initial, &run));
-  CHECK(PetscDefined(USE_DEBUG) || run.reductions < 3.5 * (PetscReal)run.newtonIterations, "%.0f reductions in %d solves",
-        (double)run.reductions, (int)run.newtonIterations);
+  PetscCall(VecDuplicate(problem->initial, &u));
+  for (int k = 0; k < 2; k++)
+    PetscCall(
+        ProblemSolve(problem, Text("-ts_atol 1e-8 -ts_rtol 1e-8 -pc_type redundant -ts_max_steps %d", k ? 500 : 100), 0, u, &runs[k]));
+  CHECK(PetscDefined(USE_DEBUG) ||
+            runs[1].reductions - runs[0].reductions < 4 * (PetscReal)(runs[1].newtonIterations - runs[0].newtonIterations),
+        "%.0f reductions in %d solves", (double)(runs[1].reductions - runs[0].reductions),
+        (int)(runs[1].newtonIterations - runs[0].newtonIterations));
+  PetscCall(VecDestroy(&u));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

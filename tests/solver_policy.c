@@ -61,7 +61,7 @@ static PetscErrorCode OneIteration(PETSC_UNUSED SNES snes, PetscInt iteration, P
 static PetscErrorCode UserSettings(PetscBool own)
 {
   Scalar    scalar = {.rate = -2, .slope = 1};
-  PetscReal during = 0, after;
+  PetscReal during = 0, before, after;
   PetscInt  calls  = 0, lag;
   SNES      snes;
   KSP       ksp;
@@ -72,11 +72,12 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPMonitorSet(ksp, WatchKrylov, &during, NULL));
   if (own) PetscCall(SNESSetConvergenceTest(snes, OneIteration, &calls, NULL));
+  PetscCall(KSPGetTolerances(ksp, &before, NULL, NULL, NULL));
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  CHECK(after == (PetscReal)1e-5 && lag == 1 && during == after && (calls > 400) == own, "rtol %g during and %g after, lag %d, %d tests",
-        (double)during, (double)after, (int)lag, (int)calls);
+  CHECK(after == before && lag == 1 && (own ? during == after : during >= 1e-5) && (calls > 400) == own,
+        "rtol %g during and %g after, lag %d, %d tests", (double)during, (double)after, (int)lag, (int)calls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

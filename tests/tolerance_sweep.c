@@ -36,7 +36,7 @@ static PetscErrorCode Test(void)
   PetscCall(Costs("kinks", "-pc_type lu -ts_dt 1e-3", 1e-7, 2 * 7365, 1e-6)); /* twice the solves of PETSc's bdf 5 */
   PetscCall(Costs("amplifier", "-pc_type lu -ts_dt 1e-3", 1e-6, 2 * 4992, 1e-5));
   PetscCall(Costs("rotation", "-ts_dt 1e-3", 1e-3, 400, 0.02));
-  PetscCall(Costs("shallow_water", "-pc_type lu -ts_dt 1e-3", 1e-7, 300, 1e-6));
+  PetscCall(Costs("shallow_water", "-ts_dt 1e-3", 1e-7, 300, 1e-6));
   /* Waves that a limit on the step keeps resolved are no reason for four solves a step. */
   PetscCall(Costs("acoustic -reference_steps 512", "-pc_type lu -ts_adapt_dt_max 0.005", 1e-3, 299, 30 * 1e-3));
   PetscCall(Sweep("van_der_pol_6"));

@@ -454,9 +454,9 @@ static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums[])
 static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
 {
   const PetscReal noise = it->noise, share = it->share, level = it->share * it->level;
-  PetscReal       befores = 0, afters = 0, misses = 0, strictAfters = 0, strictMisses = 0, squares = 0, sizes = 0;
+  PetscReal       befores = 0, afters = 0, misses = 0, strictAfters = 0, strictMisses = 0, squares = 0, sizes = 0, lagging = 0;
 
-#pragma omp simd reduction(+ : befores, afters, misses, strictAfters, strictMisses, squares, sizes)
+#pragma omp simd reduction(+ : befores, afters, misses, strictAfters, strictMisses, squares, sizes, lagging)
   for (PetscInt i = 0; i < b.n; i++) {
     const PetscScalar before = b.x[BEFORE][i], after = b.x[AFTER][i], linear = b.x[LINEAR][i];
     const PetscReal   floor = noise * ABS(FLOOR), gauge = level * ABS(GAUGE) + floor, first = share * ABS(FIRST_RESIDUAL);
@@ -471,6 +471,7 @@ static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
     misses += PetscSqr(plain * missed);
     strictAfters += PetscSqr(strict * left);
     strictMisses += PetscSqr(strict * missed);
+    lagging += 2 * fall < promised ? 1.0 : 0.0;
     squares += PetscSqr(ABS(AFTER));
     sizes += ABS(AFTER);
   }
@@ -479,6 +480,7 @@ static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
   sums[GLM_MISSED] += misses;
   sums[GLM_AFTER_STRICT] += strictAfters;
   sums[GLM_MISSED_STRICT] += strictMisses;
+  sums[GLM_LAGGING] += lagging;
   sums[GLM_SQUARES] += squares;
   sums[GLM_SIZES] += sizes;
 }

@@ -90,7 +90,7 @@ typedef struct {
   PetscReal share, level, noise;                             /* see GLMSolverGoal and GLMSolverAge */
 } GLMIteration;
 
-/* Means of squares, in units of what is allowed; then three fractions of the unknowns, and two plain sums. */
+/* Means of squares, in units of what is allowed; then four fractions of the entries, and two plain sums. */
 enum {
   GLM_UPDATE,
   GLM_BEFORE,
@@ -102,6 +102,7 @@ enum {
   GLM_GROWN,   /* far above the gauge's scale */
   GLM_LARGE,   /* whose update is more than noise could be */
   GLM_STUCK,   /* that have moved since `safe`, with an update too small to test W */
+  GLM_LAGGING, /* rows that have fallen by less than half of what W promised */
   GLM_SQUARES, /* of the residual after */
   GLM_SIZES,
   GLM_MEASURES

@@ -6,10 +6,11 @@
 */
 #include "stage.h"
 
-#define BIAS       0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
-#define MAX_SHRUNK 4.0 /* the gauge is taken again before it allows this much too much */
-#define MAX_HIDDEN 1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
-#define CANCELLED  0.1 /* a sum that is less than this of its terms */
+#define BIAS         0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
+#define MAX_SHRUNK   4.0 /* the gauge is taken again before it allows this much too much */
+#define MAX_HIDDEN   1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
+#define SMALL_UPDATE 10  /* times the error allowed, which is still under the tolerance */
+#define CANCELLED    0.1 /* a sum that is less than this of its terms */
 
 static PetscErrorCode Multiply(void *W, Vec v, Vec product)
 {
@@ -158,7 +159,8 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
     PetscCall(VecCopy(D, solver->firstUpdate));
     PetscCall(VecCopy(solver->before, solver->firstResidual));
   }
-  if (k == 1) solver->untested = (PetscBool)(means[GLM_STUCK] > 0);
+  /* A row that has fallen as promised keeps no more than a small update has really changed it by, whatever W is. */
+  if (k == 1) solver->untested = (PetscBool)(means[GLM_STUCK] > 0 && (means[GLM_LAGGING] > 0 || verdict->update > SMALL_UPDATE));
   if (verdict->error > 1 || !solver->untested || !solver->age.solves) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DropIfFarTooStiff(solver, X, R));
   if (solver->age.shift == 0) verdict->error = verdict->matrix = MAX_HIDDEN;

@@ -168,7 +168,7 @@ PetscErrorCode GLMSolverAssemble(GLMSolver *solver, Vec X, PetscBool factorise)
 PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled)
 {
   SNES           snes        = solver->snes;
-  const PetscInt evaluations = snes->nfuncs, failures = snes->numLinearSolveFailures;
+  const PetscInt evaluations = snes->nfuncs, failures = snes->numLinearSolveFailures, iterations = snes->linear_its;
   KSP            ksp;
   PetscBool      scaled;
 
@@ -181,6 +181,7 @@ PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled)
   PetscCall(GLMSolverWork(X, &solver->point));
   if (X != solver->point) PetscCall(VecCopy(X, solver->point));
   if (solver->goal.examine) PetscCall(solver->goal.examine(solver->goal.context, X, assembled));
+  solver->asides += snes->linear_its - iterations;
   snes->nfuncs                 = evaluations;
   snes->numLinearSolveFailures = failures;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -55,6 +55,7 @@ typedef struct {
   GLMSolverAge     age;
   PetscBool        lagNamed;   /* in the options, so that even a lag of 1 is the user's */
   PetscInt         formations; /* counts the matrices */
+  PetscInt         asides;     /* and the Krylov iterations that the caller has made in examining them */
   PetscLogDouble   flops;      /* this rank's for the last, until its first linear solve prices it */
   Vec              point;      /* where it was formed */
   PetscObjectId    id;         /* of that matrix, with its state then */

@@ -1,9 +1,10 @@
 /* Between the TS's adaptor, clock and output times on one side, and the rules of control/ on the other. */
 #include "imexglmimpl.h"
 
-#define MAX_FORCED 3    /* steps that a jump may need at the floor; a singularity needs ever more */
-#define TICKS      60   /* divides by the denominators of the usual abscissae */
-#define COARSE     1e-9 /* a clock whose tick is more of a step than this must be heeded */
+#define MAX_FORCED 3     /* steps that a jump may need at the floor; a singularity needs ever more */
+#define TICKS      60    /* divides by the denominators of the usual abscissae */
+#define COARSE     1e-9  /* a clock whose tick is more of a step than this must be heeded */
+#define NO_LEAST   1e-20 /* PETSc's default least step, at which it accepts any error. No user has asked for that */
 
 /* A start begins just after t, in case the equations switch exactly there. */
 PetscReal GLMStartTime(TS ts)
@@ -48,6 +49,8 @@ PetscErrorCode GLMAdaptBeginStep(TS ts)
   PetscBool   prescribed;
 
   PetscFunctionBegin;
+  /* An event handler whose bracket has closed asks for no step at all, and takes one under its least for the event. */
+  if (ts->time_step == 0 && GLMEventIsStepping(ts)) ts->time_step = PETSC_MACHINE_EPSILON * NO_LEAST;
   PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g but must be positive and finite; set it with -ts_dt or TSSetTimeStep()", (double)ts->time_step);
   PetscCheck(!PetscIsInfOrNanReal(ts->ptime) && !PetscIsNanReal(ts->max_time), comm, PETSC_ERR_ARG_OUTOFRANGE,
@@ -127,13 +130,32 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The default yields where our estimate says that it is too long. */
+static PetscReal Least(TS ts)
+{
+  const PetscBool yields = (PetscBool)(GLMOf(ts)->attempt.report.error > 1 || ts->time_step < (PetscReal)NO_LEAST);
+
+  return ts->adapt->dt_min == (PetscReal)NO_LEAST && yields ? 0 : ts->adapt->dt_min;
+}
+
+static PetscErrorCode Ask(TS ts, PetscReal *next, PetscBool *accept)
+{
+  const PetscReal least = ts->adapt->dt_min;
+  PetscErrorCode  error;
+
+  ts->adapt->dt_min = Least(ts);
+  error             = TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, next, accept);
+  ts->adapt->dt_min = least;
+  return error;
+}
+
 /* The adaptor has proposed `next` after the step h. Where it has matched that to an output time, it has not said what it would allow. */
 static GLMLimits Limits(TS ts, PetscReal next, PetscBool accept)
 {
   const TSAdapt   adapt = ts->adapt;
   const PetscReal h = ts->time_step, time = accept ? GLMStageTime(ts, 1) : ts->ptime;
-  GLMLimits limits = {next / h, adapt->safety, adapt->clip[1], adapt->dt_min, adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
-  const PetscReal order = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
+  GLMLimits       limits = {next / h, adapt->safety, adapt->clip[1], Least(ts), adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
+  const PetscReal order  = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
 
   limits.longest = PetscMin(limits.longest, PetscMax(GLMEffortLongest(&GLMOf(ts)->run.control.now.effort), limits.shortest));
   if (accept && next >= limits.remaining / 2 * (1 - 1e-6))
@@ -156,7 +178,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
 
   PetscFunctionBegin;
   /* PETSc accepts the step after an event unseen, though it is a new first step. */
-  if (error > 1 && event && !ts->event->iterctr && !ts->adapt->always_accept && h > PetscMax(ts->adapt->dt_min, GLMFloor(ts))) {
+  if (error > 1 && event && !ts->event->iterctr && !ts->adapt->always_accept && h > PetscMax(Least(ts), GLMFloor(ts))) {
     *accept = PETSC_FALSE;
     limits  = Limits(ts, h * PetscMax(ts->adapt->clip[0], PetscPowReal(error, -1 / (PetscReal)tab->p) / 2), PETSC_FALSE);
     *next   = GLMControlRejected(control, &attempt->plan, &attempt->report, &limits, rejections);
@@ -170,7 +192,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
   PetscCall(
       TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
-  PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept));
+  PetscCall(Ask(ts, next, accept));
   attempt->pending = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
   if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);

@@ -26,7 +26,8 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
                "The paper's start cannot step past the final time; raise it");
     PetscCall(GLMPaperStart(&glm->stepper, tab->p, h, ratio, ok));
   } else {
-    glm->stepper.delay = (GLMStartTime(ts) - ts->ptime) / h;
+    glm->stepper.delay    = (GLMStartTime(ts) - ts->ptime) / h;
+    glm->stepper.exacting = (PetscBool)(glm->run.control.members[glm->attempt.plan.state.pace.next].family == GLM_GENERAL);
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer  = start->layer;
     glm->attempt.report.smooth = start->smooth;
@@ -120,7 +121,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   TS_IMEXGLM      *glm     = GLMOf(ts);
   GLMAttempt      *attempt = &glm->attempt;
   const GLMSolver *solver  = &glm->run.problem.solver;
-  const PetscInt   solves = ts->snes_its, iterations = ts->ksp_its, formations = solver->formations;
+  const PetscInt   solves = ts->snes_its, iterations = ts->ksp_its - solver->asides, formations = solver->formations;
 
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
@@ -135,7 +136,7 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   if (*ok) PetscCall(Measure(ts, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
   attempt->report.solves     = (PetscReal)(ts->snes_its - solves);
-  attempt->report.iterations = (PetscReal)(ts->ksp_its - iterations);
+  attempt->report.iterations = (PetscReal)(ts->ksp_its - solver->asides - iterations);
   attempt->report.frequency  = glm->run.problem.structure.frequency;
   attempt->report.cost += (PetscReal)PetscMax(ts->snes_its - solves, GLMControlSolves(&glm->run.control, &attempt->plan));
   if (formations != solver->formations) attempt->report.cost += solver->age.price;

@@ -74,6 +74,13 @@ static PetscReal Share(const TS_IMEXGLM *glm)
          PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
 }
 
+/* Will a later sweep of a start solve here again, and show what this solve has left? */
+static PetscBool IsSwept(const TS_IMEXGLM *glm, PetscReal theta)
+{
+  return (PetscBool)(glm->stepper.adaptive && glm->run.history.kind == GLM_STEP_START && theta > 0 && !glm->stepper.exacting &&
+                     !glm->run.problem.structure.mass.present);
+}
+
 static PetscErrorCode Admit(void *context, PetscReal theta, Vec Y, PetscBool *inside)
 {
   TS          ts = (TS)context;
@@ -114,7 +121,7 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
                                          .exacting = (PetscBool)(glm->tape != NULL),
                                          .hasty    = (PetscBool)(FailuresAreFree(ts) && !glm->attempt.plan.restart && !glm->attempt.retry),
                                          .budget   = GLMEffortBudget(&glm->run.control.now.effort, glm->attempt.plan.h),
-                                         .part     = glm->stepper.adaptive && glm->run.history.kind == GLM_STEP_START ? SWEEP_PART : 0,
+                                         .part     = IsSwept(glm, theta) ? SWEEP_PART : 0,
                                          .domain   = ts,
                                          .admit    = glm->attempt.flags[GLM_GUARDED] ? AdmitIterate : NULL};
   PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));

@@ -5,7 +5,7 @@
 #define JUMP_WEIGHT 0.1
 
 /* A multistep method's local errors add up over several steps for each one of the others. This brings its global error in line. */
-#define MULTISTEP 12.0
+#define MULTISTEP 14.0
 
 typedef PetscReal Basis[GLM_MAX_NODES][GLM_MAX_NODES];
 

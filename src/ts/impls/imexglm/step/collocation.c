@@ -9,11 +9,12 @@
 */
 #include "step.h"
 
-#define MAX_SWEEPS 3   /* times p */
-#define STALLED    0.7 /* a sweep that shrinks the error less than this is the last */
-#define SETTLED    0.1 /* under error control, a weighted change that needs no further sweep */
-#define STEADY     0.3 /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
-#define TRIFLE     1e-3
+#define MAX_SWEEPS 3    /* times p */
+#define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
+#define SETTLED    0.1  /* under error control, a weighted change that needs no further sweep */
+#define EXACTING   1e-3 /* the same for a general method, before the sweeps have its order */
+#define STEADY     0.3  /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
+#define TRIFLE     1e-2 /* of that change */
 #define DOOMED     3    /* an estimate that is over this after one sweep will not fall under 1 */
 #define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */
 
@@ -95,8 +96,9 @@ static PetscErrorCode IterateToOrder(GLMStepper *stepper, PetscBool *ok)
 /* Under error control the sweeps stop when the verdict is clear. *change is the last one's, weighted. */
 static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
 {
-  const PetscInt p        = stepper->history->tab->p;
-  PetscReal      estimate = 0;
+  const PetscInt  p        = stepper->history->tab->p;
+  const PetscReal settled  = stepper->exacting ? EXACTING : SETTLED;
+  PetscReal       estimate = 0;
 
   PetscFunctionBegin;
   for (PetscInt sweep = 1; sweep <= MAX_SWEEPS * p && *ok; sweep++) {
@@ -108,9 +110,9 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     if (estimate == PETSC_MAX_REAL) break;
     if (sweep == 1 && estimate > DOOMED && !stepper->scale.mass->present) break;
     if (sweep == 1) continue;
-    steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE);
+    steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
     /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
-    if (steady && (*change <= SETTLED || (estimate > 1 && !stepper->scale.mass->present))) break;
+    if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && !stepper->scale.mass->present))) break;
     if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,7 +25,8 @@ typedef struct {
   GLMHistory  *history;
   GLMScale     scale;
   PetscBool    adaptive;
-  PetscReal    delay; /* of a start's first time, over the step */
+  PetscBool    exacting; /* a general method follows the start, and will amplify what its sweeps leave */
+  PetscReal    delay;    /* of a start's first time, over the step */
 } GLMStepper;
 
 /* What a start has found. */
