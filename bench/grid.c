@@ -201,12 +201,7 @@ static PetscErrorCode EnterOthers(Race *race, PetscBool linear)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The cells of a row: a side and a cost for each. */
-typedef struct {
-  PetscInt side, kind;
-} Column;
-
-static PetscErrorCode Compete(Race *race, PetscBool parallel)
+static PetscErrorCode Compete(Race *race, PetscBool all)
 {
   const PetscBool linear = (PetscBool)(strcmp(race->grid->name, "porous_fisher") != 0);
   Vec             reference;
@@ -219,10 +214,19 @@ static PetscErrorCode Compete(Race *race, PetscBool parallel)
   race->problem->measure = RelativeError;
   PetscCall(Enter(race, OURS, sides[OURS], PETSC_TRUE, ""));
   PetscCall(EnterTuned(race, linear));
-  if (!parallel) PetscCall(EnterOthers(race, linear));
+  if (all) PetscCall(EnterOthers(race, linear));
   PetscCall(ProblemDestroy(&race->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The cells of a row: a side and a cost for each. */
+typedef struct {
+  PetscInt side, kind;
+} Column;
+
+static const Column serial[]   = {{OURS, SECONDS}, {TUNED, SECONDS},  {TUNED, FLOPS},  {PLAIN, SECONDS},
+                                  {BDF, SECONDS},  {ARKODE, SECONDS}, {CVODE, SECONDS}};
+static const Column parallel[] = {{OURS, REDUCTIONS}, {TUNED, REDUCTIONS}};
 
 /* Ours is printed as it is, and a peer's over ours. The means take in only what was reached. */
 static PetscErrorCode PrintRow(const Race *race, PetscInt n, const Column columns[], PetscReal logs[][BENCH_TARGETS],
@@ -248,21 +252,18 @@ static PetscErrorCode PrintRow(const Race *race, PetscInt n, const Column column
 
 PetscErrorCode PartGrid(const Bench *bench)
 {
-  static const char *const kinds[]               = {"seconds", "flops", "reductions"};
-  static const Column      serial[]              = {{OURS, SECONDS}, {TUNED, SECONDS},  {TUNED, FLOPS},  {PLAIN, SECONDS},
-                                                    {BDF, SECONDS},  {ARKODE, SECONDS}, {CVODE, SECONDS}},
-                      parallel[]                 = {{OURS, REDUCTIONS}, {TUNED, REDUCTIONS}};
-  PetscReal   logs[COUNT(serial)][BENCH_TARGETS] = {{0}}, counts[COUNT(serial)][BENCH_TARGETS] = {{0}};
-  PetscInt    chosen = COUNT(cases), n;
-  char       *names[COUNT(cases)];
-  PetscMPIInt ranks;
+  static const char *const kinds[] = {"seconds", "flops", "reductions"};
+  const Column            *columns;
+  PetscReal                logs[COUNT(serial)][BENCH_TARGETS] = {{0}}, counts[COUNT(serial)][BENCH_TARGETS] = {{0}};
+  PetscInt                 chosen = COUNT(cases), n;
+  char                    *names[COUNT(cases)];
+  PetscMPIInt              ranks;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-problems", names, &chosen, NULL));
-  const Column *const columns = ranks > 1 ? parallel : serial;
-
-  n = ranks > 1 ? COUNT(parallel) : COUNT(serial);
+  columns = ranks > 1 ? parallel : serial;
+  n       = ranks > 1 ? COUNT(parallel) : COUNT(serial);
   PRINT("To a relative error of 1e-3 / 1e-5 / 1e-7 on %d rank(s). A peer's cost is over ours. A dash: not reached in %d s.\n\n| problem |",
         ranks, PATIENCE);
   for (PetscInt c = 0; c < n; c++) PRINT(" %s, %s |", sides[columns[c].side], kinds[columns[c].kind]);
@@ -273,7 +274,7 @@ PetscErrorCode PartGrid(const Bench *bench)
     PetscInt  place;
 
     if (chosen) PetscCall(PetscEListFind(chosen, (const char *const *)names, cases[i].name, &place, &wanted));
-    if (wanted) PetscCall(Compete(&race, (PetscBool)(ranks > 1)));
+    if (wanted) PetscCall(Compete(&race, (PetscBool)(ranks == 1)));
     if (wanted) PetscCall(PrintRow(&race, n, columns, logs, counts));
   }
   PetscCall(PrintRow(NULL, n, columns, logs, counts));

@@ -239,12 +239,14 @@ PetscErrorCode GLMEntriesMend(Vec B, Vec A, PetscReal *count)
 /* Sets *differ, on this rank alone, unless the vectors are the same bit for bit. */
 PetscErrorCode GLMEntriesCompare(Vec A, Vec B, PetscMPIInt *differ)
 {
-  Entries   e = {.in = {A, B}};
-  PetscBool same;
+  Entries   e    = {.in = {A, B}};
+  PetscBool same = PETSC_FALSE;
+  PetscInt  n;
 
   PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(B, &n));
   PetscCall(Open(&e));
-  PetscCall(PetscArraycmp(e.x[0], e.x[1], e.n, &same));
+  if (n == e.n) PetscCall(PetscArraycmp(e.x[0], e.x[1], e.n, &same));
   *differ = !same;
   PetscFunctionReturn(Close(&e));
 }

@@ -9,7 +9,7 @@
 #define MARK           (DEFAULT_RTOL * (1 + 16 * PETSC_MACHINE_EPSILON)) /* no user's number, so even a 1e-5 of theirs is told from it */
 #define PART           0.03 /* of the error allowed: what a Krylov method leaves is rough in time, and the error estimate amplifies it */
 #define SAFETY         0.3  /* the same where nothing is estimated: a KSP's norm is not the error */
-#define LOOSEST        0.1
+#define LOOSEST        0.1  /* a looser one saves no iteration */
 #define TIGHTEST       1e-5 /* beyond it a second iteration costs little more, and cannot stall on roundoff */
 
 /* The SNES becomes ours, or stops being so. */
@@ -37,7 +37,7 @@ PetscBool GLMForcingIsOurs(SNES snes)
 
 /*
   For a residual of this norm, and at most `loosest`; or 0 to leave the KSP alone. With tolerances, the update is expected in
-  proportion to the last. Without them, the error allowed is a share of the first update, and a later iteration is a repeat.
+  proportion to the last. Without them, the error allowed is a share of the first update.
 */
 PetscReal GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loosest)
 {

@@ -157,7 +157,7 @@ static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, P
   snes->linear_its = 0;
   PetscCall(has ? GLMSolverFollow(solver, &has) : GLMSolverForm(solver, task->X, PETSC_TRUE));
   PetscCall(GLMSolverWork(task->X, &solver->probe));
-  PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, 1, solver->probe, &left));
+  PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, GLM_CHECK_RTOL, solver->probe, &left));
   task->iterations++;
   task->linearIterations += snes->linear_its;
   *done = (PetscBool)(left >= 0);

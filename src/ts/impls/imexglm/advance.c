@@ -272,6 +272,7 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     GLMHistoryForget(&glm->run.history);
     PetscCall(GLMRecordUpdate(ts, ts->ptime));
     PetscCall(TSRestartStep(ts));
+    glm->record.alone = PETSC_FALSE;
   }
   glm->attempt.open = glm->record.monitored = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

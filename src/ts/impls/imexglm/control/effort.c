@@ -8,9 +8,9 @@
 #define OVERHEAD 4   /* all else that goes with a solve */
 #define NOISE    1.5 /* a step that is dearer by less wastes nothing */
 #define TRIFLE   20  /* a waste that is not worth a change */
-#define REPAID   20
-#define SUSPECT  60 /* a first step that takes more is compared with a shorter one */
-#define HOPELESS 3  /* a solve is given up at so many times the cheapest's cost, but not before SUSPECT */
+#define REPAID   20  /* times the waste */
+#define SUSPECT  60  /* a first step that takes more is compared with a shorter one */
+#define HOPELESS 3   /* a solve is given up at so many times the cheapest's cost, but not before SUSPECT */
 
 static void Bar(GLMEffort *effort, PetscReal longest, PetscReal waste)
 {

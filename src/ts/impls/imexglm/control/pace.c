@@ -84,8 +84,8 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
 {
   const PetscReal own    = k == pace->member ? report->error : report->errors[k],
                   second = pace->member == 2 ? report->error : report->errors[2];
-  const PetscReal rate   = k > 2 && second > 0 ? PetscPowReal((PetscReal)(k + 1) * own / (3 * second), 1 / (PetscReal)(k - 2)) : 0;
-  const PetscReal load   = PetscMax(report->frequency * pace->h / GLMChoiceWaveLimit(k), rate / ROUGH);
+  const PetscReal rate = k > 2 && own > 0 && second > 0 ? PetscPowReal((PetscReal)(k + 1) * own / (3 * second), 1 / (PetscReal)(k - 2)) : 0;
+  const PetscReal load = PetscMax(report->frequency * pace->h / GLMChoiceWaveLimit(k), rate / ROUGH);
 
   return load > 0 ? 1 / load : PETSC_INFINITY;
 }
@@ -100,13 +100,12 @@ static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, c
   PetscReal best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
-    const PetscBool same = (PetscBool)(k == pace->member);
-
-    if (!same && (k == 0 || report->errors[k] < 0)) continue;
+    const PetscBool same  = (PetscBool)(k == pace->member);
     const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
     const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), PetscMax(limits->longest / pace->h, 1));
     const PetscReal score = k == 1 && report->frequency == 0 && ratio < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
+    if (!same && (k == 0 || report->errors[k] < 0)) continue;
     *free = PetscMax(*free, ideal);
     if (score <= highest || (k > PetscMax(pace->member, 2) && ratio < 1)) continue;
     highest = score;
