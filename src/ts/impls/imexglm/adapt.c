@@ -127,6 +127,8 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   PetscFunctionBegin;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
   GLMAdaptSetScale(ts, glm->stepper.adaptive);
+  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&
+                                       h > 2 * PetscMax(ts->adapt->dt_min, situation.floor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

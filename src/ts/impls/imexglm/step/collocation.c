@@ -93,6 +93,12 @@ static PetscErrorCode IterateToOrder(GLMStepper *stepper, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
+static PetscBool MayGiveUp(const GLMStepper *stepper)
+{
+  return (PetscBool)(stepper->refusable && !stepper->scale.mass->present);
+}
+
 /* Under error control the sweeps stop when the verdict is clear. *change is the last one's, weighted. */
 static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
 {
@@ -108,11 +114,10 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     PetscCall(Sweep(stepper, change, ok));
     if (*ok) PetscCall(GLMEstimate(stepper, NULL, &estimate));
     if (estimate == PETSC_MAX_REAL) break;
-    if (sweep == 1 && estimate > DOOMED && !stepper->scale.mass->present) break;
+    if (sweep == 1 && estimate > DOOMED && MayGiveUp(stepper)) break;
     if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
-    /* With a mass matrix, an inconsistent algebraic value may inflate the estimate until the closing solve replaces it. */
-    if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && !stepper->scale.mass->present))) break;
+    if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && MayGiveUp(stepper)))) break;
     if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,7 +214,7 @@ PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *m
   }
   PetscCall(stepper->adaptive ? IterateToTolerance(stepper, change, ok) : IterateToOrder(stepper, ok));
   *moved = PETSC_FALSE;
-  if (stepper->adaptive && *change > 1 && !stepper->scale.mass->present) PetscFunctionReturn(PETSC_SUCCESS); /* it will be rejected */
+  if (MayGiveUp(stepper) && *change > 1) PetscFunctionReturn(PETSC_SUCCESS);
   if (*ok && stepper->equations.has[GLM_IMPLICIT]) PetscCall(Close(stepper, moved, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,8 +25,9 @@ typedef struct {
   GLMHistory  *history;
   GLMScale     scale;
   PetscBool    adaptive;
-  PetscBool    exacting; /* a general method follows the start, and will amplify what its sweeps leave */
-  PetscReal    delay;    /* of a start's first time, over the step */
+  PetscBool    exacting;  /* a general method follows the start, and will amplify what its sweeps leave */
+  PetscBool    refusable; /* a start whose error is too large will be rejected, and need not be finished */
+  PetscReal    delay;     /* of a start's first time, over the step */
 } GLMStepper;
 
 /* What a start has found. */
