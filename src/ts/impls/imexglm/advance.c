@@ -32,7 +32,7 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
     glm->attempt.report.layer  = start->layer;
     glm->attempt.report.smooth = start->smooth;
     glm->attempt.report.unseen =
-        (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && (ts->trajectory || ts->forward_solve));
+        (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && glm->attempt.report.differentiated);
     if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
   }
   PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));
@@ -126,7 +126,10 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
   attempt->retry  = (PetscBool)(rejections > 0);
-  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .fit.gain = 1};
+  attempt->report = (GLMReport){.error          = -1,
+                                .cost           = rejections ? attempt->report.cost : 0,
+                                .differentiated = (PetscBool)(ts->trajectory || ts->forward_solve),
+                                .fit.gain       = 1};
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));
   PetscCall(Brief(ts, rejections));

@@ -93,16 +93,18 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
 /*
   The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
+  No order is lowered just to grow faster while there are derivatives, whose error is not seen.
 */
 static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
                            PetscInt *member, PetscReal *free)
 {
-  PetscReal best = 1, highest = -1;
+  const PetscReal most = PetscClipInterval(limits->longest / pace->h, 1, report->differentiated ? MAX_GROWTH : PETSC_INFINITY);
+  PetscReal       best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
     const PetscBool same  = (PetscBool)(k == pace->member);
     const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
-    const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), PetscMax(limits->longest / pace->h, 1));
+    const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), most);
     const PetscReal score = k == 1 && report->frequency == 0 && ratio < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
