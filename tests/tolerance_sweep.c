@@ -42,6 +42,7 @@ static PetscErrorCode Test(void)
   PetscCall(Sweep("van_der_pol_6"));
   PetscCall(Sweep("van_der_pol_stiff"));
   PetscCall(Sweep("fisher -reference_steps 2048"));
+  PetscCall(Sweep("kdv -reference_steps 4096"));
   PetscCall(Sweep("advection -reference_steps 4096"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

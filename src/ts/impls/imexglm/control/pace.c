@@ -7,6 +7,7 @@
 #define ALARM            0.6  /* at this expected error a step is shortened, before it is rejected */
 #define AIM              0.25 /* about the error that a new step has */
 #define MARGIN           0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
+#define GENERAL_CUT      0.5  /* and a general method's this much again if it errs: each rescaling stirs up what it does not resolve */
 #define MIN_GROWTH       1.2  /* a smaller gain does not pay for a hold */
 #define HIGHER_ORDER     1.06 /* each order counts for this much more step, since noise in the differences flatters the low ones */
 #define PEAK_FADING      0.5  /* growth follows the recent peak of the estimate, which passes through zero now and then */
@@ -58,7 +59,7 @@ static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits,
   PetscFunctionBegin;
   *ratio = 1;
   if (limits->proposed < 1) {
-    if (!pace->hold || pace->error > 1) *ratio = MARGIN * limits->proposed;
+    if (!pace->hold || pace->error > 1) *ratio = (pace->error > ALARM ? GENERAL_CUT : 1) * MARGIN * limits->proposed;
   } else if (ideal >= RESTART_GROWTH && limits->proposed > 1 && PetscMin(limits->maxRatio, limits->longest / pace->h) >= RESTART_GROWTH) {
     *ratio = PetscMin(ideal, limits->maxRatio);
   } else if (!pace->hold) {
@@ -234,6 +235,7 @@ PetscReal GLMControlRejected(GLMControl *control, const GLMPlan *plan, const GLM
   const PetscInt  order  = GLMControlErrorOrder(control, plan);
   PetscReal       ratio  = (family == GLM_ONE_STEP ? 1 : MARGIN) * PetscMin(limits->proposed, 1);
 
+  if (family == GLM_GENERAL && !plan->restart) ratio *= GENERAL_CUT;
   /* A start's error falls more slowly than its order says, and one that barely passes is a poor base. */
   if (plan->restart)
     ratio = PetscMin(ratio, PetscMax(START_SHRINKING, PetscPowReal(START_TARGET / report->error, 1 / ((PetscReal)order - 0.5))));
