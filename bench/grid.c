@@ -15,6 +15,7 @@ static const PetscReal   targets[BENCH_TARGETS] = {1e-3, 1e-5, 1e-7};
 
 #define MULTIGRID "-pc_type mg -pc_mg_galerkin -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -pc_mg_levels "
 #define CAPPED    " -ts_max_steps 2000"
+#define WATCHED   " -patience 3" /* after a blow-up at a loose tolerance, ARKIMEX as it comes may never return */
 #define NEWTON    " -snes_linesearch_type basic -snes_rtol 1e-4 -snes_stol 1e-13 "
 #define PAPERS    " -grid 64 -reference_steps 500"
 
@@ -133,6 +134,7 @@ static PetscErrorCode Enter(Race *race, PetscInt side, const char label[], Petsc
       PetscCall(Run(race, &contender, level / stride, next, &coarse));
       Note(race, side, &(Result){.error = PETSC_INFINITY}, &coarse);
     }
+    if (!fine.reason && coarse.error <= targets[0]) break;
     Note(race, side, &coarse, &fine);
     for (PetscInt k = 0; k < BENCH_TARGETS && fine.error <= targets[k]; k++)
       next = PetscMin(next, k + 1 < BENCH_TARGETS ? targets[k + 1] : 0);
@@ -195,7 +197,7 @@ static PetscErrorCode EnterOthers(Race *race, PetscBool linear)
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < COUNT(others); i++) {
-    PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s", others[i].options, linear ? "-linear" : "-lag 20"));
+    PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s" WATCHED, others[i].options, linear ? "-linear" : "-lag 20"));
     PetscCall(Enter(race, others[i].side, others[i].label, PETSC_TRUE, options));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,18 +62,31 @@ PetscErrorCode ProblemAttachLocal(Problem *problem, TS ts, LocalIFunction *ifunc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *count)
+typedef struct {
+  PetscInt      *solves;
+  PetscLogDouble deadline;
+} Watch;
+
+static PetscErrorCode CountSolve(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec guess, void *context)
 {
-  ++*(PetscInt *)count;
-  return PETSC_SUCCESS;
+  const Watch *watch = (Watch *)context;
+
+  PetscFunctionBeginUser;
+  ++*watch->solves;
+  PetscCheck(watch->deadline == 0 || ProblemClock() < watch->deadline, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
+             "The run has outlasted -patience");
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves from the initial condition into u, with these options alone, in `steps` equal steps or, with 0, as the options say. */
+/* Solves from the initial condition into u, with these options alone, in `steps` equal steps or, with 0, as the options say.
+   On one rank, -patience SECONDS ends a longer run with an error. */
 PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result)
 {
   PetscOptions database;
   TS           ts;
   SNES         snes;
+  Watch        watch    = {&result->solves, 0};
+  PetscReal    patience = 0;
 
   PetscFunctionBeginUser;
   *result = (Result){.error = PETSC_INFINITY, .scaledError = PETSC_INFINITY};
@@ -85,7 +98,9 @@ PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt ste
   PetscCall(VecCopy(problem->initial, u));
   PetscCall(TSSetFromOptions(ts));
   PetscCall(TSGetSNES(ts, &snes));
-  PetscCall(SNESSetComputeInitialGuess(snes, CountSolve, &result->solves));
+  PetscCall(SNESSetComputeInitialGuess(snes, CountSolve, &watch));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-patience", &patience, NULL));
+  if (patience > 0) watch.deadline = ProblemClock() + patience;
   PetscCall(ProblemMeter(problem, -1, result));
   PetscCall(TSSolve(ts, u));
   PetscCall(ProblemMeter(problem, 1, result));
