@@ -17,6 +17,7 @@ static const PetscReal   targets[BENCH_TARGETS] = {1e-3, 1e-5, 1e-7};
 #define CAPPED    " -ts_max_steps 2000"
 #define WATCHED   " -patience 3" /* after a blow-up at a loose tolerance, ARKIMEX as it comes may never return */
 #define NEWTON    " -snes_linesearch_type basic -snes_rtol 1e-4 -snes_stol 1e-13 "
+#define GUESS     " -ts_arkimex_initial_guess_extrapolate"
 #define PAPERS    " -grid 64 -reference_steps 500"
 
 typedef struct {
@@ -145,13 +146,12 @@ static PetscErrorCode Enter(Race *race, PetscInt side, const char label[], Petsc
 
 /*
   A linear g gets one iteration a stage, and one matrix for a fixed step or for each adaptive one. A nonlinear g gets Newton's
-  method with one matrix a step. A loose linear tolerance comes with the extrapolated guess. Order 4 tries every
+  method with one matrix a step. The linear tolerance and the guess vary too. Order 4 tries every
   variant, and orders 5 and 3 the first and those that won a target.
 */
 static PetscErrorCode EnterTuned(Race *race, PetscBool linear)
 {
-  static const char *const accuracies[] = {"1e-3 -ts_arkimex_initial_guess_extrapolate", "1e-5", "1e-3",
-                                           "1e-2 -ts_arkimex_initial_guess_extrapolate"};
+  static const char *const accuracies[] = {"1e-5" GUESS, "1e-7", "1e-3" GUESS, "1e-5", "1e-3", "1e-2" GUESS};
   char                     label[128], options[512];
   PetscInt                 chosen[BENCH_TARGETS] = {0};
 
@@ -190,7 +190,7 @@ static PetscErrorCode EnterOthers(Race *race, PetscBool linear)
       {BDF, "PETSc bdf 5",
        "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-4 -ksp_rtol 1e-2 -snes_lag_jacobian 20 -snes_lag_jacobian_persists true " NEWTON PATIENT
            CAPPED},
-      {ARKODE, "ARKODE 5", "arkode5 -ksp_rtol 1e-5"},
+      {ARKODE, "ARKODE 5", "arkode5 -ksp_rtol 1e-7"},
       {ARKODE, "ARKODE 4", "arkode4 -ksp_rtol 1e-4"},
       {CVODE, "CVODE", "cvode -ksp_rtol 1e-2"}};
   char options[512];
