@@ -23,6 +23,7 @@
 /* GLMEventIsStepping(): is the event handler, and not the adaptor, choosing the steps? Before 3.21 a resize cannot roll back. */
 #if PETSC_VERSION_LT(3, 21, 0)
   #define GLMIFunction                                         TSIFunction
+  #define GLMIJacobian                                         TSIJacobian
   #define GLMRHSFunction                                       TSRHSFunction
   #define GLMRHSJacobian                                       TSRHSJacobian
   #define GLMEventValue                                        PetscScalar
@@ -31,6 +32,7 @@
   #define GLMSetResize(ts, rollback, setup, transfer, context) ((void)(rollback), TSSetResize(ts, setup, transfer, context))
 #else
   #define GLMIFunction                                         TSIFunctionFn *
+  #define GLMIJacobian                                         TSIJacobianFn *
   #define GLMRHSFunction                                       TSRHSFunctionFn *
   #define GLMRHSJacobian                                       TSRHSJacobianFn *
   #define GLMEventValue                                        PetscReal

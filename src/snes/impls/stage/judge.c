@@ -28,17 +28,6 @@ static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual that rounding X leaves in each row. */
-PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X, Vec floor)
-{
-  PetscFunctionBegin;
-  solver->age.gauged = PETSC_FALSE;
-  PetscCall(GLMSolverWork(X, &solver->gauge));
-  PetscCall(Gauge(solver, X, solver->gauge, floor));
-  PetscCall(VecScale(floor, GLM_ROUNDOFF));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The scale at X, and the gauge and the floor that go with it. The scale is made twice, since it is also the only spare vector. */
 PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
 {
@@ -47,8 +36,10 @@ PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
   PetscFunctionBegin;
   PetscCall(GLMSolverWork(X, &solver->scale));
   PetscCall(GLMSolverWork(X, &solver->floor));
+  PetscCall(GLMSolverWork(X, &solver->gauge));
   PetscCall(GLMEntriesScale(X, goal->safe, NULL, solver->scale));
-  PetscCall(GLMSolverFindFloor(solver, solver->scale, solver->floor));
+  PetscCall(Gauge(solver, solver->scale, solver->gauge, solver->floor));
+  PetscCall(VecScale(solver->floor, GLM_ROUNDOFF));
   if (goal->tolerance) {
     PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
     PetscCall(Gauge(solver, solver->scale, solver->scale, solver->gauge));

@@ -98,6 +98,15 @@ PetscErrorCode GLMSolverNoteMatrix(GLMSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The caller has assembled the matrix that was there, so the preconditioner stays. */
+PetscErrorCode GLMSolverKeepMatrix(GLMSolver *solver)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)solver->snes->jacobian_pre, &solver->state));
+  if (solver->snes->ksp) PetscCall(KSPSetReusePreconditioner(solver->snes->ksp, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A matrix of differences is always true, once it has been told of the SNES's new iterate; only its preconditioner ages. */
 PetscErrorCode GLMSolverFollow(GLMSolver *solver, PetscBool *differenced)
 {
@@ -109,6 +118,19 @@ PetscErrorCode GLMSolverFollow(GLMSolver *solver, PetscBool *differenced)
   solver->age.gauged = PETSC_FALSE;
   PetscCall(MatAssemblyBegin(W, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(W, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* -ksp_diagonal_scale would leave the matrix scaled, and products with W would be with that. */
+static PetscErrorCode Unscale(SNES snes)
+{
+  KSP       ksp;
+  PetscBool scaled;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetDiagonalScale(ksp, &scaled));
+  if (scaled) PetscCall(KSPSetDiagonalScaleFix(ksp, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,6 +148,7 @@ PetscErrorCode GLMSolverPose(GLMSolver *solver, Vec b, Vec X)
   PetscCall(SNESGetDM(snes, &dm));
   PetscCall(DMShellSetGlobalVector(dm, X));
   PetscCall(SNESSetUp(snes));
+  PetscCall(Unscale(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,6 +165,7 @@ static PetscErrorCode Build(SNES snes, Vec X, int parts)
   PetscCall(SNESGetKSP(snes, &ksp));
   snes->lagjacobian = 1;
   if (parts & PRECONDITIONER) snes->lagpreconditioner = 1;
+  if (parts & PRECONDITIONER) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
   if (parts & JACOBIAN) error = SNESComputeJacobian(snes, X, snes->jacobian, snes->jacobian_pre);
   if (!error && parts & FACTORS) error = KSPSetOperators(ksp, snes->jacobian, snes->jacobian_pre);
   if (!error && parts & FACTORS) error = KSPSetUp(ksp);
@@ -169,15 +193,11 @@ PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled)
 {
   SNES           snes        = solver->snes;
   const PetscInt evaluations = snes->nfuncs, failures = snes->numLinearSolveFailures, iterations = snes->linear_its;
-  KSP            ksp;
-  PetscBool      scaled;
 
   PetscFunctionBegin;
   *assembled        = PETSC_FALSE;
   solver->age.shift = 0;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPGetDiagonalScale(ksp, &scaled));
-  if (scaled) PetscCall(KSPSetDiagonalScaleFix(ksp, PETSC_TRUE)); /* or products with W would be with the scaled one */
+  PetscCall(Unscale(snes));
   PetscCall(GLMSolverWork(X, &solver->point));
   if (X != solver->point) PetscCall(VecCopy(X, solver->point));
   if (solver->goal.examine) PetscCall(solver->goal.examine(solver->goal.context, X, assembled));
@@ -187,19 +207,34 @@ PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Forms the matrix at X, where the SNES has just evaluated its function; and the preconditioner too, or as its lag says. */
-PetscErrorCode GLMSolverForm(GLMSolver *solver, Vec X, PetscBool preconditioner)
+/* The parts that are still missing of a new matrix at X. */
+static PetscErrorCode Complete(GLMSolver *solver, Vec X, int parts)
 {
   PetscLogDouble before, after;
-  PetscBool      assembled;
 
   PetscFunctionBegin;
-  PetscCall(GLMSolverExamine(solver, X, &assembled));
   PetscCall(PetscGetFlops(&before));
-  PetscCall(Build(solver->snes, X, (assembled ? 0 : JACOBIAN) | (preconditioner || assembled ? PRECONDITIONER : 0) | FACTORS));
+  PetscCall(Build(solver->snes, X, parts | FACTORS));
   PetscCall(PetscGetFlops(&after));
   solver->flops = after - before;
   PetscCall(GLMSolverNoteMatrix(solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes what GLMSolverAssemble() has left the matrix of the current shift. */
+PetscErrorCode GLMSolverFactorise(GLMSolver *solver)
+{
+  return Complete(solver, NULL, PRECONDITIONER);
+}
+
+/* Forms the matrix at X, where the SNES has just evaluated its function; and the preconditioner too, or as its lag says. */
+PetscErrorCode GLMSolverForm(GLMSolver *solver, Vec X, PetscBool preconditioner)
+{
+  PetscBool assembled;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverExamine(solver, X, &assembled));
+  PetscCall(Complete(solver, X, (assembled ? 0 : JACOBIAN) | (preconditioner || assembled ? PRECONDITIONER : 0)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -87,7 +87,6 @@ typedef struct {
   PetscBool large;  /* the update is more than noise could be */
 } GLMVerdict;
 
-PetscErrorCode GLMSolverFindFloor(GLMSolver *solver, Vec X, Vec floor);
 PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k, PetscReal left, GLMVerdict *verdict);
 
@@ -112,10 +111,12 @@ PetscErrorCode GLMSolverIsNewton(const GLMSolver *solver, PetscBool *newton);
 PetscErrorCode GLMSolverGetMatrix(const GLMSolver *solver, Mat *W);
 PetscErrorCode GLMSolverHasMatrix(const GLMSolver *solver, PetscBool *has);
 PetscErrorCode GLMSolverNoteMatrix(GLMSolver *solver);
+PetscErrorCode GLMSolverKeepMatrix(GLMSolver *solver);
 PetscErrorCode GLMSolverFollow(GLMSolver *solver, PetscBool *differenced);
 PetscErrorCode GLMSolverPose(GLMSolver *solver, Vec b, Vec X);
 PetscErrorCode GLMSolverAssemble(GLMSolver *solver, Vec X, PetscBool factorise);
 PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled);
+PetscErrorCode GLMSolverFactorise(GLMSolver *solver);
 PetscErrorCode GLMSolverForm(GLMSolver *solver, Vec X, PetscBool preconditioner);
 PetscErrorCode GLMSolverFormAt(GLMSolver *solver, Vec X);
 

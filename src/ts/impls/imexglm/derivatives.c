@@ -179,6 +179,7 @@ static PetscErrorCode TSForwardStep_IMEXGLM(TS ts)
   PetscCall(VecDuplicateVecs(ts->vec_sol, n, &columns));
   for (PetscInt j = 0; j < n; j++) PetscCall(MatGetColumnVector(ts->mat_sensip, columns[j], j));
   PetscCall(GLMTapeTangent(glm->tape, &equations, n, columns));
+  glm->run.problem.stage.Z = NULL;
   for (PetscInt j = 0; j < n; j++) {
     PetscCall(MatDenseGetColumnVecWrite(ts->mat_sensip, j, &column));
     PetscCall(VecCopy(columns[j], column));
@@ -233,6 +234,7 @@ static PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   PetscCall(Recorded(ts, ts->steps, &segment));
   PetscCall(TSRestartStep(ts));
   PetscCall(GLMTapeAdjoint(glm->tape, &equations, ts->steps, ts->numcost, ts->vecs_sensi));
+  glm->run.problem.stage.Z = NULL;
   PetscCall(RewindSolution(ts, segment));
   ts->ptime     = segment->begin;
   ts->time_step = segment->begin - segment->end;
@@ -245,7 +247,7 @@ PetscErrorCode GLMDerivativesReset(TS ts)
 
   PetscFunctionBegin;
   PetscCall(GLMTapeDestroy(&glm->pool, &glm->tape));
-  PetscCall(GLMJacobiansDestroy(&glm->jacobians));
+  PetscCall(VecDestroy(&glm->work));
   PetscCall(TSForwardReset_IMEXGLM(ts));
   PetscCall(VecDestroy(&glm->undo.vector));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -57,17 +57,6 @@ typedef struct {
   GLMReport   report;
 } GLMAttempt;
 
-#define GLM_JACOBIAN_WORK 5
-
-/* The linearisation of the implicit part, for derivatives. */
-typedef struct {
-  PetscReal shift;
-  PetscInt  formation; /* the solver's count when its matrix was last formed for this */
-  PetscBool identity;  /* the mass matrix is */
-  Mat       twice;     /* if not, the matrix for twice the shift */
-  Vec      *work;
-} GLMJacobians;
-
 /* The integrals and the forward sensitivities before the last step, for a rollback. */
 typedef struct {
   PetscBool integrals, sensitivities;
@@ -94,7 +83,7 @@ typedef struct {
   Vec            tolerances; /* for the stage solver */
   DM             hooked;
   Vec           *stages; /* only for PostStage hooks and TSGetStages() */
-  GLMJacobians   jacobians;
+  Vec            work;   /* for derivatives */
   GLMUndo        undo;
 } TS_IMEXGLM;
 
@@ -157,7 +146,6 @@ PetscErrorCode   GLMDerivativesRollBack(TS ts);
 PetscErrorCode   GLMDerivativesReplay(TS ts, PetscBool *replayed);
 PetscErrorCode   GLMDerivativesReset(TS ts);
 GLMLinearisation GLMLinearisationOf(TS ts);
-PetscErrorCode   GLMJacobiansDestroy(GLMJacobians *jacobians);
 
 /* output.c */
 PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U);

@@ -200,9 +200,12 @@ static PetscErrorCode Adopt(TS ts, GLMSnapshot *snapshot, const GLMPool *pool)
   glm->attempt.plan = (GLMPlan){.member = run->control.now.pace.member, .restart = (PetscBool)(run->history.kind == GLM_STEP_START)};
   PetscCall(GLMEquationsSetUp(ts));
   PetscCall(AdoptSolver(&glm->pool, &problem->solver));
-  problem->last = (GLMPoint){snapshot->time, 1 / snapshot->step, NULL, NULL};
-  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.slope, &problem->last.slope));
-  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.u, &problem->last.u));
+  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.slope, &problem->slope));
+  if (problem->slope && problem->structure.mass.present) {
+    problem->M.at = (GLMPoint){snapshot->time, 1 / snapshot->step, NULL, NULL};
+    PetscCall(GLMPoolCopy(&glm->pool, problem->slope, &problem->M.at.slope));
+    PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.u, &problem->M.at.u));
+  }
   if (snapshot->stale) GLMStructureDoubt(problem, PETSC_FALSE);
   PetscCall(VecCopy(snapshot->solution, ts->vec_sol));
   if (!GLMHistorySolution(&run->history)) {

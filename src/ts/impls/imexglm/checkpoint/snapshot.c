@@ -231,7 +231,7 @@ static PetscErrorCode Numbers(GLMArchive *archive, GLMSnapshot *snapshot)
   FIELDS(-1, {"algebraic", UP_TO_2, 'i', NULL}, {"stale", ALWAYS, 'b', &snapshot->stale}, {"index_2", ONLY_2, 'i', NULL},
          {"frequency", FROM_2, 'r', &structure->frequency}, {"floating", ONLY_2, 'i', NULL},
          {"automatic", FROM_2, 'b', &run->control.automatic}, {"prescribed", FROM_2, 'b', &run->prescribed},
-         {"witness_time", FROM_2, 'r', &problem->witness.at.time}, {"witness_h", ONLY_2, 'r', &problem->last.shift},
+         {"witness_time", FROM_2, 'r', &problem->witness.at.time}, {"witness_h", ONLY_2, 'r', &problem->witness.at.shift},
          {"matrix_price", FROM_2, 'r', &age->price}, {"matrix_waste", FROM_2, 'r', &age->waste}, {"matrix_rate", ONLY_2, 'r', NULL},
          {"matrix_exposure", ONLY_2, 'r', NULL}, {"matrix_level", ONLY_2, 'r', NULL}, {"matrix_noise", FROM_2, 'r', &age->noise},
          {"matrix_solves", FROM_2, 'i', &age->solves}, {"matrix_credit", ONLY_2, 'i', NULL}, {"matrix_direct", FROM_2, 'b', &age->direct});
@@ -293,7 +293,7 @@ static PetscErrorCode MigrateFrom1(GLMRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Version 2 guessed the structure, which is looked at again. Its witness had the slope u/h, and h was read into the last shift. */
+/* Version 2 guessed the structure, which is looked at again. Its witness had the slope u/h, and h was read into its shift. */
 static PetscErrorCode MigrateFrom2(GLMProblem *problem, PetscBool probed)
 {
   GLMPoint *at = &problem->witness.at;
@@ -305,7 +305,7 @@ static PetscErrorCode MigrateFrom2(GLMProblem *problem, PetscBool probed)
   if (problem->rows) problem->solver.age.shift = 0;
   GLMPoolPut(problem->pool, &problem->rows);
   if (at->u) PetscCall(GLMPoolGet(problem->pool, &at->slope));
-  if (at->u) PetscCall(VecAXPBY(at->slope, 1 / problem->last.shift, 0, at->u));
+  if (at->u) PetscCall(VecAXPBY(at->slope, 1 / at->shift, 0, at->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
 #include "problem.h"
 
 #define BOOST     1e4  /* the greater shift over the stage's, so that M stands out from the rest of the matrix */
-#define NUDGE     1e-3 /* the relative change of the slope that stands in for a matrix which cannot be stored */
+#define NUDGE     1e-3 /* the relative change of the slope where the user has asked for differences in place of a matrix */
 #define DIFFERENT 1e-6 /* from the identity; a Jacobian from differences is no closer */
 #define EXACT     1e-9 /* the relative error allowed in a slope that is taken for g */
 #define NOISE     64   /* times the stage solver's floor */
@@ -13,89 +13,160 @@ PetscReal GLMMassBoost(const GLMProblem *problem)
 }
 
 /* product = F(u, slope + step v) - F(u, slope) */
-static PetscErrorCode Difference(GLMProblem *problem, PetscReal time, Vec u, PetscReal step, Vec v, Vec product)
+static PetscErrorCode Difference(GLMProblem *problem, const GLMPoint *at, PetscReal step, Vec v, Vec product)
 {
   Vec work = NULL;
 
   PetscFunctionBegin;
   PetscCall(GLMPoolGet(problem->pool, &work));
-  PetscCall(VecWAXPY(work, step, v, problem->last.slope));
-  PetscCall(GLMProblemResidual(problem, time, u, work, product));
-  PetscCall(GLMProblemResidual(problem, time, u, problem->last.slope, work));
+  PetscCall(VecWAXPY(work, step, v, at->slope));
+  PetscCall(GLMProblemResidual(problem, at->time, at->u, work, product));
+  PetscCall(GLMProblemResidual(problem, at->time, at->u, at->slope, work));
   PetscCall(VecAXPY(product, -1, work));
   GLMPoolPut(problem->pool, &work);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without a stored M, by a small difference of F, as a matrix-free solver has its own products. */
-PetscErrorCode GLMMassMultiply(void *context, Vec v, Vec product)
+/* As a matrix-free solver has its own products. */
+static PetscErrorCode ApplyDifferences(GLMProblem *problem, const GLMPoint *at, Vec v, Vec product)
 {
-  GLMProblem     *problem = (GLMProblem *)context;
-  const GLMPoint *last    = &problem->last;
-  PetscReal       size, speed, length, step;
+  PetscReal size, speed, length, step;
 
   PetscFunctionBegin;
-  if (problem->M) PetscFunctionReturn(MatMult(problem->M, v, product));
-  PetscCall(VecNorm(last->u, NORM_INFINITY, &size));
-  PetscCall(VecNorm(last->slope, NORM_INFINITY, &speed));
+  PetscCall(VecNorm(at->u, NORM_INFINITY, &size));
+  PetscCall(VecNorm(at->slope, NORM_INFINITY, &speed));
   PetscCall(VecNorm(v, NORM_INFINITY, &length));
-  speed += last->shift * size;
-  step = NUDGE * (speed > 0 ? speed : last->shift) / length;
+  speed += at->shift * size;
+  step = NUDGE * (speed > 0 ? speed : at->shift) / length;
   if (!(step > 0 && step < PETSC_INFINITY)) PetscFunctionReturn(VecCopy(v, product));
-  PetscCall(Difference(problem, last->time, last->u, step, v, product));
+  PetscCall(Difference(problem, at, step, v, product));
   PetscCall(VecScale(product, 1 / step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether M is the identity, and in the residual form which of its rows are zero. */
-static PetscErrorCode Describe(GLMProblem *problem)
+/* A shell cannot be copied, so it is formed for a greater shift, and again for the one that it had. */
+static PetscErrorCode ApplyShell(GLMProblem *problem, const GLMPoint *at, PetscBool transpose, Vec v, Vec product)
 {
-  GLMStructure *structure = &problem->structure;
-  Vec           v = NULL, product = NULL;
-  PetscInt      row;
+  GLMSolver      *solver = &problem->solver;
+  const PetscReal boost = GLMMassBoost(problem), held = solver->age.shift > 0 ? solver->age.shift : at->shift + problem->stage.boost;
+  Vec             own = NULL;
+  Mat             W, P;
+  PetscBool       has;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverHasMatrix(solver, &has));
+  PetscCall(GLMPoolGet(problem->pool, &own));
+  PetscCall(SNESGetJacobian(solver->snes, &W, &P, NULL, NULL));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(TSComputeIJacobian(problem->ts, at->time, at->u, at->slope, k ? held : held + boost, W, P, problem->split));
+    PetscCall((transpose ? MatMultTranspose : MatMult)(W, v, k ? own : product));
+  }
+  PetscCall(VecAXPBY(product, -1 / boost, 1 / boost, own));
+  GLMPoolPut(problem->pool, &own);
+  if (has || problem->stage.boost > 0) PetscCall(GLMSolverKeepMatrix(solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBool transpose, Vec v, Vec product)
+{
+  Mat W;
+
+  PetscFunctionBegin;
+  if (M->stored) PetscFunctionReturn((transpose ? MatMultTranspose : MatMult)(M->stored, v, product));
+  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  PetscCall(W ? ApplyShell(problem, &M->at, transpose, v, product) : ApplyDifferences(problem, &M->at, v, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMMassMultiply(void *problem, Vec v, Vec product)
+{
+  return GLMMassApply((GLMProblem *)problem, &((GLMProblem *)problem)->M, PETSC_FALSE, v, product);
+}
+
+PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M)
+{
+  GLMPoolPut(problem->pool, &M->at.u);
+  GLMPoolPut(problem->pool, &M->at.slope);
+  return MatDestroy(&M->stored);
+}
+
+/* At X, the solver's point in the stage that is posed. If M is stored, the stage's own matrix is left assembled. */
+PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
+{
+  const PetscReal boost  = GLMMassBoost(problem);
+  PetscBool       stored = PETSC_FALSE;
+  GLMIJacobian    given;
+  Mat             W;
+  DM              dm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMMassDrop(problem, M));
+  PetscCall(TSGetDM(problem->ts, &dm));
+  PetscCall(DMTSGetIJacobian(dm, &given, NULL));
+  if (given) PetscCall(SNESSetUpMatrices(problem->solver.snes)); /* some types have none of their own */
+  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  if (W) PetscCall(MatHasOperation(W, MATOP_GET_ROW, &stored));
+  if (!stored) PetscFunctionReturn(GLMProblemVisit(problem, X, &M->at));
+  PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_FALSE));
+  PetscCall(MatDuplicate(W, MAT_COPY_VALUES, &M->stored));
+  PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
+  PetscCall(MatAXPY(M->stored, -1, W, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(MatScale(M->stored, 1 / boost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the identity, by more than this. */
+PetscErrorCode GLMMassDiffers(GLMProblem *problem, const GLMMassMatrix *M, PetscReal tolerance, PetscBool *differs)
+{
+  Vec      v = NULL, product = NULL;
+  PetscInt row;
 
   PetscFunctionBegin;
   PetscCall(GLMPoolGet(problem->pool, &v));
   PetscCall(GLMPoolGet(problem->pool, &product));
   PetscCall(GLMEntriesDraw(NULL, 0, v));
-  PetscCall(GLMMassMultiply(problem, v, product));
+  PetscCall(GLMMassApply(problem, M, PETSC_FALSE, v, product));
   PetscCall(VecAXPY(product, -1, v));
-  PetscCall(GLMEntriesExceed((GLMExcess){product, DIFFERENT, v, 0, NULL}, NULL, &row));
-  structure->mass.present = (PetscBool)(row >= 0);
-  structure->known        = PETSC_TRUE;
-  structure->due          = PETSC_FALSE;
-  if (row < 0) PetscCall(MatDestroy(&problem->M));
-  if (row < 0) GLMPoolPut(problem->pool, &structure->mass.exempt);
-  if (row >= 0 && problem->weighted) {
-    PetscCall(GLMPoolGet(problem->pool, &problem->rows));
-    PetscCall(GLMEntriesGauge(GLMMassMultiply, problem, NULL, v, product, problem->rows));
-    PetscCall(GLMEntriesExceed((GLMExcess){v, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, &row));
-  }
-  if (row < 0 || !problem->weighted) GLMPoolPut(problem->pool, &problem->rows);
+  PetscCall(GLMEntriesExceed((GLMExcess){product, tolerance, v, 0, NULL}, NULL, &row));
+  *differs = (PetscBool)(row >= 0);
   GLMPoolPut(problem->pool, &v);
   GLMPoolPut(problem->pool, &product);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At X, the solver's point in the stage that is posed. */
-PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled)
+/* The residual form must know which rows of M are zero. */
+static PetscErrorCode FindZeroRows(GLMProblem *problem)
 {
-  const PetscReal boost = GLMMassBoost(problem);
-  Mat             W;
+  Vec      v = NULL, product = NULL;
+  PetscInt row;
 
   PetscFunctionBegin;
-  *assembled = PETSC_FALSE;
-  PetscCall(MatDestroy(&problem->M));
-  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
-  if (W) PetscCall(MatHasOperation(W, MATOP_GET_ROW, assembled));
-  if (*assembled) {
-    PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_FALSE));
-    PetscCall(MatDuplicate(W, MAT_COPY_VALUES, &problem->M));
-    PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
-    PetscCall(MatAXPY(problem->M, -1, W, UNKNOWN_NONZERO_PATTERN));
-    PetscCall(MatScale(problem->M, 1 / boost));
-  } else PetscCall(GLMProblemVisit(problem, X, PETSC_TRUE));
-  PetscCall(Describe(problem));
+  PetscCall(GLMPoolGet(problem->pool, &v));
+  PetscCall(GLMPoolGet(problem->pool, &product));
+  PetscCall(GLMPoolGet(problem->pool, &problem->rows));
+  PetscCall(GLMEntriesGauge(GLMMassMultiply, problem, NULL, v, product, problem->rows));
+  PetscCall(GLMEntriesExceed((GLMExcess){v, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, &row));
+  if (row < 0) GLMPoolPut(problem->pool, &problem->rows);
+  GLMPoolPut(problem->pool, &v);
+  GLMPoolPut(problem->pool, &product);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The problem's own M, as GLMMassTake(). */
+PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled)
+{
+  GLMStructure *structure = &problem->structure;
+
+  PetscFunctionBegin;
+  PetscCall(GLMMassTake(problem, X, &problem->M));
+  *assembled = (PetscBool)(problem->M.stored != NULL);
+  PetscCall(GLMMassDiffers(problem, &problem->M, DIFFERENT, &structure->mass.present));
+  structure->known = PETSC_TRUE;
+  structure->due   = PETSC_FALSE;
+  GLMPoolPut(problem->pool, &problem->rows);
+  if (structure->mass.present) PetscFunctionReturn(problem->weighted ? FindZeroRows(problem) : PETSC_SUCCESS);
+  GLMPoolPut(problem->pool, &structure->mass.exempt);
+  PetscCall(GLMMassDrop(problem, &problem->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,19 +191,17 @@ PetscErrorCode GLMMassSlope(GLMProblem *problem, PetscReal time, Vec u, Vec g)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before a problem is refused for its mass matrix: a slope far greater than g tells one from the roundoff in a stiff g. */
+/* Before a problem is refused for its mass matrix: a shift far greater than the step's tells one from the roundoff in a stiff g. */
 PetscErrorCode GLMMassLookAgain(GLMProblem *problem, PetscReal time, PetscReal h, Vec u, Vec g)
 {
-  GLMPoint *last = &problem->last;
+  Vec       Z = NULL;
+  PetscBool assembled;
 
   PetscFunctionBegin;
-  *last = (GLMPoint){time, 1 / (h * NUDGE * NUDGE), last->u, last->slope};
-  PetscCall(GLMPoolGet(problem->pool, &last->u));
-  PetscCall(GLMPoolGet(problem->pool, &last->slope));
-  PetscCall(VecCopy(u, last->u));
-  PetscCall(VecCopy(g, last->slope));
-  PetscCall(MatDestroy(&problem->M));
-  PetscCall(Describe(problem));
+  PetscCall(GLMProblemPoseAt(problem, &(GLMPoint){time, BOOST / h, u, g}, &Z));
+  PetscCall(GLMMassFind(problem, problem->solver.point, &assembled));
+  GLMPoolPut(problem->pool, &Z);
+  problem->stage.Z = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,10 +232,10 @@ PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G,
   *matters = PETSC_FALSE;
   PetscCall(VecNorm(G, NORM_1, &size));
   if (problem->solver.floor) PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
-  *told = (PetscBool)(size > NOISE * NOISE * floor && size < PETSC_INFINITY && problem->last.slope);
+  *told = (PetscBool)(size > NOISE * NOISE * floor && size < PETSC_INFINITY && problem->slope);
   if (!*told) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &product));
-  PetscCall(Difference(problem, time, u, 1, G, product));
+  PetscCall(Difference(problem, &(GLMPoint){time, 0, u, problem->slope}, 1, G, product));
   PetscCall(VecAXPY(product, -1, G));
   PetscCall(VecNorm(product, NORM_1, &difference));
   GLMPoolPut(problem->pool, &product);

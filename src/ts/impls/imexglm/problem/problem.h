@@ -24,6 +24,12 @@ typedef struct {
   Vec       u, slope;
 } GLMPoint;
 
+/* M at one point: stored, or else known by its products there. */
+typedef struct {
+  Mat      stored;
+  GLMPoint at;
+} GLMMassMatrix;
+
 /* The stage at which the solver's matrix was formed. A checkpoint cannot hold a factorisation, so it is formed there again. */
 typedef struct {
   PetscReal time;
@@ -45,6 +51,14 @@ typedef struct {
   Vec      values[GLM_PARTS];
 } GLMWitness;
 
+/* The last GLMProblemLinearise(). Its stage stays posed until the caller clears stage.Z, since a matrix of differences needs that. */
+typedef struct {
+  GLMMassMatrix M;
+  Vec           Z;
+  PetscBool     massive, varies; /* M is not the identity; W had changed */
+  PetscInt      formation;       /* the number of the solver's next matrix then, or 0 */
+} GLMJacobian;
+
 /* What the caller has a use for. */
 typedef struct {
   PetscBool           mass;
@@ -60,25 +74,32 @@ typedef struct {
   PetscBool weighted;     /* f is known only as M f */
   PetscBool bounded;
 
-  GLMInterest  interest;
-  GLMStage     stage;
-  GLMSolver    solver;
-  GLMOrigin    origin;
-  GLMPoint     last; /* the latest solve at a step's end; with its u only where products with M need it */
-  GLMStructure structure;
-  Mat          M;    /* where the matrix was formed, unless it is the identity or cannot be stored */
-  Vec          rows; /* in the residual form, the sizes of its rows if some are zero */
-  GLMWitness   witness;
+  GLMInterest   interest;
+  GLMStage      stage;
+  GLMSolver     solver;
+  GLMOrigin     origin;
+  Vec           slope; /* of the latest solve at a step's end */
+  GLMStructure  structure;
+  GLMMassMatrix M;    /* where the matrix was formed, unless it is the identity */
+  Vec           rows; /* in the residual form, the sizes of its rows if some are zero */
+  GLMWitness    witness;
+  GLMJacobian   jacobian;
 } GLMProblem;
 
 /* stage.c */
 PetscErrorCode GLMProblemResidual(GLMProblem *problem, PetscReal time, Vec u, Vec slope, Vec F);
 PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shift, Vec Z);
-PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, PetscBool whole);
+PetscErrorCode GLMProblemPoseAt(GLMProblem *problem, const GLMPoint *at, Vec *Z);
+PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope);
+PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at);
 PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, PetscBool factorise);
 
 /* mass.c */
 PetscReal      GLMMassBoost(const GLMProblem *problem);
+PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M);
+PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M);
+PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBool transpose, Vec v, Vec product);
+PetscErrorCode GLMMassDiffers(GLMProblem *problem, const GLMMassMatrix *M, PetscReal tolerance, PetscBool *differs);
 PetscErrorCode GLMMassMultiply(void *problem, Vec v, Vec product);
 PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled);
 PetscErrorCode GLMMassSlope(GLMProblem *problem, PetscReal time, Vec u, Vec g);
@@ -90,6 +111,9 @@ PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G,
 void           GLMStructureDoubt(GLMProblem *problem, PetscBool anew);
 PetscBool      GLMStructureIsWanted(const GLMProblem *problem);
 PetscErrorCode GLMStructureExamine(void *problem, Vec X, PetscBool *assembled);
+
+/* jacobian.c */
+PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at);
 
 /* solve.c */
 PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, Vec Y, PetscBool final, PetscInt *iterations,

@@ -20,7 +20,7 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
   const PetscReal shift      = solver->goal.shift;
   GLMSum          sum        = {0};
   Vec             b          = NULL;
-  PetscBool       unstored;
+  Mat             W;
 
   PetscFunctionBegin;
   if (GLMStructureIsWanted(problem)) solver->age.shift = 0;
@@ -30,8 +30,10 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
   PetscCall(
       Pose(problem, time, PetscAbsReal(shift - solver->age.shift) <= 4 * PETSC_MACHINE_EPSILON * shift ? solver->age.shift : shift, Z, &b));
   PetscCall(GLMSolverSolve(solver, b, Y, iterations, linearIterations));
-  unstored = (PetscBool)(problem->structure.mass.present && !problem->M);
-  if (final || (unstored && !solver->goal.once)) PetscCall(GLMProblemVisit(problem, Y, unstored));
+  if (final) PetscCall(GLMProblemSlope(problem, Y, &problem->slope));
+  /* A matrix of differences is always true, and so is never formed again for M's sake. */
+  PetscCall(GLMSolverGetMatrix(solver, &W));
+  if (!W && problem->structure.mass.present && !solver->goal.once) PetscCall(GLMProblemVisit(problem, Y, &problem->M.at));
   if (solver->formations != formations) {
     problem->origin.time = time;
     GLMSumAddPair(&sum, 1, Z);
@@ -74,7 +76,8 @@ PetscErrorCode GLMProblemReset(GLMProblem *problem)
 {
   PetscFunctionBegin;
   PetscCall(GLMSolverReset(&problem->solver));
-  PetscCall(MatDestroy(&problem->M));
+  PetscCall(MatDestroy(&problem->M.stored));
+  PetscCall(MatDestroy(&problem->jacobian.M.stored));
   *problem = (GLMProblem){.ts = problem->ts, .pool = problem->pool, .solver = problem->solver, .structure.due = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

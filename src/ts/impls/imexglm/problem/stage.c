@@ -23,20 +23,40 @@ PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Notes the stage's slope at Y, and Y itself if `whole`. */
-PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, PetscBool whole)
+/* The stage whose solution is this point, for a matrix there. *Z comes from the pool. */
+PetscErrorCode GLMProblemPoseAt(GLMProblem *problem, const GLMPoint *at, Vec *Z)
 {
-  const GLMStage *stage = &problem->stage;
-  GLMPoint       *last  = &problem->last;
+  GLMSolver *solver = &problem->solver;
 
   PetscFunctionBegin;
-  last->time  = stage->time;
-  last->shift = stage->shift;
-  PetscCall(GLMPoolGet(problem->pool, &last->slope));
-  PetscCall(VecAXPBYPCZ(last->slope, -stage->shift, stage->shift, 0, stage->Z, Y));
-  if (!whole) GLMPoolPut(problem->pool, &last->u);
-  if (whole) PetscCall(GLMPoolGet(problem->pool, &last->u));
-  if (whole) PetscCall(VecCopy(Y, last->u));
+  PetscCall(GLMPoolGet(problem->pool, Z));
+  PetscCall(VecWAXPY(*Z, -1 / at->shift, at->slope, at->u));
+  PetscCall(GLMSolverWork(at->u, &solver->point));
+  PetscCall(VecCopy(at->u, solver->point));
+  solver->goal = (GLMSolverGoal){0};
+  PetscCall(GLMProblemPose(problem, at->time, at->shift, *Z));
+  PetscCall(GLMSolverPose(solver, NULL, solver->point));
+  GLMPoolPutPair(problem->pool, &problem->origin.Z); /* a checkpoint cannot form this matrix again */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The stage's slope at Y. */
+PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope)
+{
+  PetscFunctionBegin;
+  PetscCall(GLMPoolGet(problem->pool, slope));
+  PetscCall(VecAXPBYPCZ(*slope, -problem->stage.shift, problem->stage.shift, 0, problem->stage.Z, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at)
+{
+  PetscFunctionBegin;
+  at->time  = problem->stage.time;
+  at->shift = problem->stage.shift;
+  PetscCall(GLMProblemSlope(problem, Y, &at->slope));
+  PetscCall(GLMPoolGet(problem->pool, &at->u));
+  PetscCall(VecCopy(Y, at->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,8 +33,8 @@ PetscErrorCode GLMWitnessTake(GLMProblem *problem, PetscReal time, Vec u)
   witness->at.time = time;
   PetscCall(GLMPoolGet(problem->pool, &witness->at.u));
   PetscCall(VecCopy(u, witness->at.u));
-  if (problem->last.slope) PetscCall(GLMPoolGet(problem->pool, &witness->at.slope));
-  if (problem->last.slope) PetscCall(VecCopy(problem->last.slope, witness->at.slope));
+  if (problem->slope) PetscCall(GLMPoolGet(problem->pool, &witness->at.slope));
+  if (problem->slope) PetscCall(VecCopy(problem->slope, witness->at.slope));
   for (PetscInt part = 0; part < GLM_PARTS; part++)
     if (problem->has[part]) PetscCall(Testify(problem, part, &witness->values[part]));
   PetscFunctionReturn(PETSC_SUCCESS);
