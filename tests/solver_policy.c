@@ -76,7 +76,7 @@ static PetscErrorCode UserSettings(PetscBool own)
   PetscCall(TSSolve(scalar.ts, scalar.u));
   PetscCall(KSPGetTolerances(ksp, &after, NULL, NULL, NULL));
   PetscCall(SNESGetLagJacobian(snes, &lag));
-  CHECK(after == before && lag == 1 && (own ? during == after : during >= 1e-5) && (calls > 400) == own,
+  CHECK(after == before && lag == 1 && (own ? during == 1e-5 && after == 1e-5 : during >= 1e-5 && during <= 0.1) && (calls > 400) == own,
         "rtol %g during and %g after, lag %d, %d tests", (double)during, (double)after, (int)lag, (int)calls);
   PetscCall(ScalarClose(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);

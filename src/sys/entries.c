@@ -68,6 +68,7 @@ static inline PetscBool Next(const Entries *e, Block *b)
 
 #define ABS(k) PetscAbsScalar(b.x[k][i])
 
+/* Unlike PETSc's macros, these evaluate each argument once, and compile to one instruction. */
 static inline PetscReal Max(PetscReal a, PetscReal b)
 {
   return a > b ? a : b;
@@ -338,18 +339,6 @@ PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError
   PetscCallMPI(MPI_Comm_rank(e.comm, &rank));
   if (rank) tally[0] = 0;
   tally[1] = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The weighted norm, or PETSC_MAX_REAL if anything is not finite. */
-PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm)
-{
-  PetscReal tally[GLM_TALLY];
-
-  PetscFunctionBegin;
-  PetscCall(GLMEntriesTally(tolerance, step, tally));
-  PetscCall(GLMEntriesTotal(step->error, GLM_TALLY, tally));
-  *norm = GLMTallyNorm(tally);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

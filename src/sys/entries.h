@@ -75,7 +75,6 @@ static inline PetscReal GLMTallyNorm(const PetscReal tally[GLM_TALLY])
 
 PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY]);
 PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances);
-PetscErrorCode GLMEntriesNorm(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal *norm);
 
 /* The sums for a least-squares fit of a guess s = s_0 + blend (s_1 - s_0) to f, and the number of entries at which s_1 was not finite. */
 enum { GLM_FIT_MISSES, GLM_FIT_MIXED, GLM_FIT_CHANGES, GLM_FIT_COUNT, GLM_FIT_MENDED, GLM_FIT };

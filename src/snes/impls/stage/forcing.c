@@ -46,7 +46,7 @@ PetscReal GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loosest)
   const PetscReal      trust = PetscExpReal(-age->doubt);
   PetscReal            need;
 
-  if (goal->exacting || !goal->safe || !GLMForcingIsOurs(solver->snes)) return 0;
+  if (goal->recorded || !goal->safe || !GLMForcingIsOurs(solver->snes)) return 0;
   if (!goal->tolerance) need = SAFETY * goal->share;
   else need = age->reach > 0 ? PART * goal->share * goal->shift / (age->reach * norm) : 0;
   return PetscMax(PetscMin(trust * PetscMin(PetscMax(need, SAFETY * goal->part), LOOSEST), loosest), TIGHTEST);

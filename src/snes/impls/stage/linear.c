@@ -155,6 +155,12 @@ PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscRe
   return Solve(solver, PETSC_FALSE, R, norm, rtol, D, left);
 }
 
+/* Did the last solve end because its Krylov method iterated in vain, and not for a bad pivot or a NaN? */
+PetscBool GLMSolverKrylovFailed(const GLMSolver *solver)
+{
+  return (PetscBool)(solver->snes->reason == SNES_DIVERGED_LINEAR_SOLVE && solver->snes->linear_its > solver->snes->iter + 1);
+}
+
 /* W D = R or its transpose, refined until it is exact or gets no better. *left is the residual's norm over R's, or -1. */
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
 {

@@ -133,11 +133,15 @@ static PetscErrorCode Search(SNES snes, GLMSolver *solver)
 /* The residual's norm, which depends on the rows' units, and its norm in units of the gauge, which does not. */
 static PetscErrorCode Merits(SNES snes, GLMSolver *solver, PetscReal merits[2])
 {
+  PetscReal tally[GLM_TALLY];
+
   PetscFunctionBegin;
   merits[0] = merits[1] = snes->norm;
   if (PetscIsInfOrNanReal(snes->norm)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(snes->vec_func, solver->probe));
-  PetscCall(GLMEntriesNorm(&(GLMTolerance){.vatol = solver->gauge}, &(GLMStepError){.error = solver->probe}, &merits[1]));
+  PetscCall(GLMEntriesTally(&(GLMTolerance){.vatol = solver->gauge}, &(GLMStepError){.error = solver->probe}, tally));
+  PetscCall(GLMEntriesTotal(solver->probe, GLM_TALLY, tally));
+  merits[1] = GLMTallyNorm(tally);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -331,7 +335,7 @@ static PetscErrorCode SNESSolve_StageNewton(SNES snes)
   PetscCall(Run(snes, (Attempt){.solver = solver, .careful = (PetscBool)!solver->goal.safe}));
   if (snes->reason > 0 || !solver->goal.safe) PetscFunctionReturn(PETSC_SUCCESS);
   /* A Krylov method that has failed would fail from there too. */
-  if (!Exhausted(snes) && !(solver->goal.hasty && snes->reason == SNES_DIVERGED_LINEAR_SOLVE && snes->linear_its > snes->iter + 1)) {
+  if (!Exhausted(snes) && !(solver->goal.hasty && GLMSolverKrylovFailed(solver))) {
     PetscCall(PetscInfo(snes, "The quick attempt ended with %s; trying Newton's method from the safe guess\n",
                         SNESConvergedReasons[snes->reason]));
     PetscCall(VecCopy(solver->goal.safe, snes->vec_sol));

@@ -22,7 +22,7 @@ typedef struct {
   Vec       safe;      /* a poor first guess that lies on the right branch */
   PetscBool reuse;     /* matrices may outlive a solve even if no lag asks for it */
   PetscBool once;      /* one linear solve with the matrix at hand will do, and the function is not to see its result */
-  PetscBool exacting;  /* the solution will be differentiated, so no linear solve is looser than PETSc's default */
+  PetscBool recorded;  /* the solution will be differentiated, so no linear solve is looser than PETSc's default */
   PetscBool hasty;     /* a failure costs only a shorter step, which is cheaper than a long search */
   PetscReal budget;    /* and then a linear solve may be given up after so many iterations, unless this is 0 */
   PetscReal part;      /* an error under this part of the first update may be left too, since the caller will iterate */
@@ -99,6 +99,7 @@ PetscReal      GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loo
 /* linear.c */
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
+PetscBool      GLMSolverKrylovFailed(const GLMSolver *solver);
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);
 
 /* matrix.c */

@@ -166,8 +166,7 @@ static PetscErrorCode BeginAfresh(TS ts)
   if (!continued) GLMStructureDoubt(&glm->run.problem, PETSC_TRUE);
   history->nvalues     = 1;
   history->values[0].t = 0;
-  PetscCall(GLMPoolGet(&glm->pool, &history->values[0].u));
-  PetscCall(VecCopy(ts->vec_sol, history->values[0].u));
+  PetscCall(GLMPoolKeep(&glm->pool, ts->vec_sol, &history->values[0].u));
   /* A hook may prepare the data that the functions read. */
   PetscCall(glm->stepper.equations.begin(ts, 0));
   if (glm->attempt.flags[GLM_STAGED]) PetscCall(glm->stepper.equations.end(ts, 0, 0, history->values[0].u, &(PetscBool){PETSC_TRUE}));
@@ -226,17 +225,14 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
 /* After a failed try. Only IMEX-BDF keeps a history whose noise may be what defeated the solver, and only twice. */
 static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscBool ok)
 {
-  TS_IMEXGLM         *glm    = GLMOf(ts);
-  const GLMReport    *report = &glm->attempt.report;
-  const PetscReal     floor  = GLMFloor(ts);
-  SNESConvergedReason reason;
+  TS_IMEXGLM     *glm   = GLMOf(ts);
+  const PetscReal floor = GLMFloor(ts);
 
   PetscFunctionBegin;
-  PetscCall(SNESGetConvergedReason(ts->snes, &reason));
   GLMHistoryDropStep(&glm->run.history);
   if (!ok && (!glm->attempt.plan.member || rejections >= 2)) GLMHistoryForget(&glm->run.history);
-  if (!ok && reason == SNES_DIVERGED_LINEAR_SOLVE && report->iterations > report->solves + 1)
-    GLMEffortFail(&glm->run.control.now.effort, tried, report->iterations);
+  if (!ok && GLMSolverKrylovFailed(&glm->run.problem.solver))
+    GLMEffortFail(&glm->run.control.now.effort, tried, glm->attempt.report.iterations);
   if (!ok && rejections >= 3) ts->time_step *= PetscPowRealInt(0.1, rejections - 2);
   ts->reject++;
   ts->time_step = PetscMax(ts->time_step, PetscMin(tried, floor));

@@ -118,7 +118,7 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
                                          safe,
                                          glm->policy,
                                          once,
-                                         .exacting = (PetscBool)(glm->tape != NULL),
+                                         .recorded = (PetscBool)(glm->tape != NULL),
                                          .hasty    = (PetscBool)(FailuresAreFree(ts) && !glm->attempt.plan.restart && !glm->attempt.retry),
                                          .budget   = GLMEffortBudget(&glm->run.control.now.effort, glm->attempt.plan.h),
                                          .part     = IsSwept(glm, theta) ? SWEEP_PART : 0,

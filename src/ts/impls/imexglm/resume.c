@@ -82,27 +82,25 @@ PetscErrorCode TSIMEXGLMWriteCheckpoint(TS ts, const char file[])
 /* Version 1 has the norm and the sum of each function, with the solution for a slope, in place of a witness. */
 static PetscErrorCode CompareFingerprint(TS ts, GLMSnapshot *snapshot, PetscBool *same)
 {
-  GLMPool *pool  = snapshot->run->history.pool;
-  Vec      value = NULL;
+  GLMProblem *problem = &snapshot->run->problem;
+  Vec         value   = NULL;
 
   PetscFunctionBegin;
   *same = PETSC_TRUE;
-  PetscCall(GLMPoolGet(pool, &value));
   for (PetscInt part = 0; part < GLM_PARTS; part++) {
     const PetscReal *stored = &snapshot->fingerprint[2 * part];
     PetscScalar      sum;
     PetscReal        norm;
 
     if (!GLMOf(ts)->stepper.equations.has[part]) continue;
-    if (part == GLM_EXPLICIT) PetscCall(TSComputeRHSFunction(ts, snapshot->time, snapshot->solution, value));
-    else PetscCall(GLMProblemResidual(&snapshot->run->problem, snapshot->time, snapshot->solution, snapshot->solution, value));
+    PetscCall(GLMProblemEvaluate(problem, part, &(GLMPoint){snapshot->time, 0, snapshot->solution, snapshot->solution}, &value));
     PetscCall(VecNorm(value, NORM_1, &norm));
     PetscCall(VecSum(value, &sum));
     if (!(PetscAbsReal(norm - stored[0]) + PetscAbsReal(PetscRealPart(sum) + PetscImaginaryPart(sum) - stored[1]) <=
           GLM_EXACT_SOLVE * stored[0]))
       *same = PETSC_FALSE;
   }
-  GLMPoolPut(pool, &value);
+  GLMPoolPut(problem->pool, &value);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,11 +198,11 @@ static PetscErrorCode Adopt(TS ts, GLMSnapshot *snapshot, const GLMPool *pool)
   glm->attempt.plan = (GLMPlan){.member = run->control.now.pace.member, .restart = (PetscBool)(run->history.kind == GLM_STEP_START)};
   PetscCall(GLMEquationsSetUp(ts));
   PetscCall(AdoptSolver(&glm->pool, &problem->solver));
-  if (problem->witness.at.slope) PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.slope, &problem->slope));
+  PetscCall(GLMPoolKeep(&glm->pool, problem->witness.at.slope, &problem->slope));
   if (problem->slope && problem->structure.mass.present) {
     problem->M.at = (GLMPoint){snapshot->time, 1 / snapshot->step, NULL, NULL};
-    PetscCall(GLMPoolCopy(&glm->pool, problem->slope, &problem->M.at.slope));
-    PetscCall(GLMPoolCopy(&glm->pool, problem->witness.at.u, &problem->M.at.u));
+    PetscCall(GLMPoolKeep(&glm->pool, problem->slope, &problem->M.at.slope));
+    PetscCall(GLMPoolKeep(&glm->pool, problem->witness.at.u, &problem->M.at.u));
   }
   if (snapshot->stale) GLMStructureDoubt(problem, PETSC_FALSE);
   PetscCall(VecCopy(snapshot->solution, ts->vec_sol));

@@ -41,6 +41,8 @@ typedef struct {
 PetscErrorCode GLMPoolGet(GLMPool *pool, Vec *vec);
 void           GLMPoolPut(GLMPool *pool, Vec *vec);
 void           GLMPoolPutPair(GLMPool *pool, GLMPair *pair);
+PetscErrorCode GLMPoolCombine(GLMPool *pool, PetscReal a, Vec A, PetscReal b, Vec B, Vec *result);
+PetscErrorCode GLMPoolKeep(GLMPool *pool, Vec from, Vec *to);
 PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to);
 PetscErrorCode GLMPoolDestroy(GLMPool *pool);
 void           GLMSumAdd(GLMSum *sum, PetscReal weight, Vec vec);

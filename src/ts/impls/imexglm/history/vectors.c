@@ -27,12 +27,29 @@ void GLMPoolPutPair(GLMPool *pool, GLMPair *pair)
   GLMPoolPut(pool, &pair->r);
 }
 
-PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to)
+/* *result = a A + b B */
+PetscErrorCode GLMPoolCombine(GLMPool *pool, PetscReal a, Vec A, PetscReal b, Vec B, Vec *result)
 {
   GLMSum sum = {0};
 
-  GLMSumAdd(&sum, 1, from);
-  return GLMSumStore(pool, &sum, to);
+  GLMSumAdd(&sum, a, A);
+  GLMSumAdd(&sum, b, B);
+  return GLMSumStore(pool, &sum, result);
+}
+
+PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to)
+{
+  return GLMPoolCombine(pool, 1, from, 0, NULL, to);
+}
+
+/* A copy that no step depends on, so the observer is not told. That of NULL is NULL. */
+PetscErrorCode GLMPoolKeep(GLMPool *pool, Vec from, Vec *to)
+{
+  PetscFunctionBegin;
+  if (from) PetscCall(GLMPoolGet(pool, to));
+  if (from) PetscCall(VecCopy(from, *to));
+  else GLMPoolPut(pool, to);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GLMPoolDestroy(GLMPool *pool)

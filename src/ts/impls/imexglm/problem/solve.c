@@ -18,7 +18,6 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
   GLMSolver      *solver     = &problem->solver;
   const PetscInt  formations = solver->formations;
   const PetscReal shift      = solver->goal.shift;
-  GLMSum          sum        = {0};
   Vec             b          = NULL;
   Mat             W;
 
@@ -36,8 +35,8 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
   if (!W && problem->structure.mass.present && !solver->goal.once) PetscCall(GLMProblemVisit(problem, Y, &problem->M.at));
   if (solver->formations != formations) {
     problem->origin.time = time;
-    GLMSumAddPair(&sum, 1, Z);
-    PetscCall(GLMSumStorePair(problem->pool, &sum, &problem->origin.Z));
+    PetscCall(GLMPoolKeep(problem->pool, Z.u, &problem->origin.Z.u));
+    PetscCall(GLMPoolKeep(problem->pool, Z.r, &problem->origin.Z.r));
   }
   GLMPoolPut(problem->pool, &b);
   problem->stage.Z = NULL;

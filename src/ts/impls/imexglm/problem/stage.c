@@ -13,6 +13,16 @@ PetscErrorCode GLMProblemResidual(GLMProblem *problem, PetscReal time, Vec u, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The RHS function or F. */
+PetscErrorCode GLMProblemEvaluate(GLMProblem *problem, PetscInt part, const GLMPoint *at, Vec *value)
+{
+  PetscFunctionBegin;
+  PetscCall(GLMPoolGet(problem->pool, value));
+  if (part == GLM_EXPLICIT) PetscCall(TSComputeRHSFunction(problem->ts, at->time, at->u, *value));
+  else PetscCall(GLMProblemResidual(problem, at->time, at->u, at->slope, *value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes this the SNES's equation, until stage.Z is cleared. */
 PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shift, Vec Z)
 {
@@ -55,8 +65,7 @@ PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at)
   at->time  = problem->stage.time;
   at->shift = problem->stage.shift;
   PetscCall(GLMProblemSlope(problem, Y, &at->slope));
-  PetscCall(GLMPoolGet(problem->pool, &at->u));
-  PetscCall(VecCopy(Y, at->u));
+  PetscCall(GLMPoolKeep(problem->pool, Y, &at->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

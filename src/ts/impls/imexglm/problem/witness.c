@@ -5,17 +5,6 @@
 #define NOISE 16                            /* times the stage solver's floor, since F itself is near zero */
 #define ALIKE 1e-6                          /* in norm, far above what any order of summation makes */
 
-static PetscErrorCode Testify(GLMProblem *problem, PetscInt part, Vec *value)
-{
-  const GLMPoint *at = &problem->witness.at;
-
-  PetscFunctionBegin;
-  PetscCall(GLMPoolGet(problem->pool, value));
-  if (part == GLM_EXPLICIT) PetscCall(TSComputeRHSFunction(problem->ts, at->time, at->u, *value));
-  else PetscCall(GLMProblemResidual(problem, at->time, at->u, at->slope, *value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 void GLMWitnessDrop(GLMProblem *problem)
 {
   GLMPoolPut(problem->pool, &problem->witness.at.u);
@@ -31,12 +20,10 @@ PetscErrorCode GLMWitnessTake(GLMProblem *problem, PetscReal time, Vec u)
   PetscFunctionBegin;
   GLMWitnessDrop(problem);
   witness->at.time = time;
-  PetscCall(GLMPoolGet(problem->pool, &witness->at.u));
-  PetscCall(VecCopy(u, witness->at.u));
-  if (problem->slope) PetscCall(GLMPoolGet(problem->pool, &witness->at.slope));
-  if (problem->slope) PetscCall(VecCopy(problem->slope, witness->at.slope));
+  PetscCall(GLMPoolKeep(problem->pool, u, &witness->at.u));
+  PetscCall(GLMPoolKeep(problem->pool, problem->slope, &witness->at.slope));
   for (PetscInt part = 0; part < GLM_PARTS; part++)
-    if (problem->has[part]) PetscCall(Testify(problem, part, &witness->values[part]));
+    if (problem->has[part]) PetscCall(GLMProblemEvaluate(problem, part, &witness->at, &witness->values[part]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,7 +41,7 @@ PetscErrorCode GLMWitnessCompare(GLMProblem *problem, PetscBool *changed, PetscB
     PetscInt  row;
 
     if (!then) continue;
-    PetscCall(Testify(problem, part, &now));
+    PetscCall(GLMProblemEvaluate(problem, part, &problem->witness.at, &now));
     PetscCall(VecAXPY(now, -1, then));
     PetscCall(GLMEntriesExceed((GLMExcess){now, SAME, then, NOISE, floor}, NULL, &row));
     if (row >= 0) *changed = PETSC_TRUE;

@@ -152,20 +152,11 @@ PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first value was solved for at a later tick of the clock, by when the solution had drifted so far. */
-static PetscErrorCode TakeBack(GLMHistory *history, Vec drift)
-{
-  GLMSum sum = {0};
-
-  GLMSumAdd(&sum, 1, history->Y[0]);
-  GLMSumAdd(&sum, -1, drift);
-  return GLMSumStore(history->pool, &sum, &history->Y[0]);
-}
-
 /*
   Collocation never looks at the beginning of the step. One more solve there, Y_0 = u + tau (g(Y_0) - the polynomial's g),
   moves u by a local error if all is smooth. That may take a u on the edge of its range beyond it, so Y_0 is shown to no function
   unless it has *moved further: across a jump in g, a stiff layer or an inconsistent algebraic value.
+  The solve is at a later tick of the clock, and the drift until then is taken back.
 */
 static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok)
 {
@@ -187,12 +178,12 @@ static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok
   PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
   PetscCall(equations->begin(equations->context, 0));
   PetscCall(equations->correct(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
-  PetscCall(TakeBack(history, drift));
+  PetscCall(GLMPoolCombine(history->pool, 1, history->Y[0], -1, drift, &history->Y[0]));
   PetscCall(GLMCrossedLayer(stepper, &plain, &offset, moved));
   PetscCall(GLMHighestDifference(stepper, &plain, &highest));
   *moved = (PetscBool)(*moved && offset > highest / 2);
   if (*moved) PetscCall(equations->solve(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
-  if (*moved) PetscCall(TakeBack(history, drift));
+  if (*moved) PetscCall(GLMPoolCombine(history->pool, 1, history->Y[0], -1, drift, &history->Y[0]));
   PetscCall(GLMStageFinish(stepper, 0, 0, *moved ? history->Y[0] : history->values[0].u, NULL, ok));
   GLMPoolPutPair(history->pool, &Z);
   GLMPoolPut(history->pool, &drift);

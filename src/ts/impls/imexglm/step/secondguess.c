@@ -29,9 +29,7 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   if (inside) PetscCall(GLMEntriesMend(first, second.u, mended));
   else GLMPoolPutPair(history->pool, &second);
   *change = second.u;
-  GLMSumAdd(&sum, 1, *change);
-  GLMSumAdd(&sum, -1, first);
-  if (inside) PetscCall(GLMSumStore(history->pool, &sum, change));
+  if (inside) PetscCall(GLMPoolCombine(history->pool, 1, *change, -1, first, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,12 +54,8 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
   PetscCall(equations->begin(equations->context, 1));
   PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, &sums[GLM_FIT_MENDED], ok));
-  GLMSumAdd(&sum, 1, *s);
-  GLMSumAdd(&sum, blend, change);
-  PetscCall(GLMSumStore(history->pool, &sum, s));
-  GLMSumAdd(&sum, 1, Z.u);
-  GLMSumAdd(&sum, diagonal, *s);
-  PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
+  PetscCall(GLMPoolCombine(history->pool, 1, *s, blend, change, s));
+  PetscCall(GLMPoolCombine(history->pool, 1, Z.u, diagonal, *s, &Z.u));
   if (*ok) {
     GLMAddGuess(history, 0, Z.u, &sum);
     PetscCall(GLMSumStore(history->pool, &sum, &history->Y[0]));
