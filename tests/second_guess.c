@@ -123,12 +123,39 @@ static PetscErrorCode Skipped(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As if the last rank solved with a mass matrix in it. */
+static PetscErrorCode DearWind(TS ts, PetscReal t, Vec U, Vec G, void *s)
+{
+  PetscInt end;
+
+  PetscFunctionBeginUser;
+  evaluations++;
+  PetscCall(VecGetOwnershipRange(U, NULL, &end));
+  if (end == POINTS) PetscCall(PetscLogFlops(2000 * POINTS));
+  PetscFunctionReturn(SystemG(ts, t, U, G, s));
+}
+
+static PetscErrorCode Dear(void)
+{
+  System  s = Wave(1, 1);
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  evaluations = 0;
+  PetscCall(SystemOpen(&s, "-ts_atol 1e-7 -ts_rtol 1e-7"));
+  PetscCall(TSSetRHSFunction(s.ts, NULL, DearWind, &s));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK(evaluations < 1.2 * (double)o.steps, "a dear f is evaluated %d times in %d steps", (int)evaluations, (int)o.steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(Advection());
   PetscCall(AnyUnits());
   PetscCall(Skipped());
+  PetscCall(Dear());
   PetscCall(NotFinite());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

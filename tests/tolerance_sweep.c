@@ -1,7 +1,7 @@
 /* The default has no cliffs: a tighter tolerance costs no less and errs no more, and kinks, circuits and waves cost what they should. */
 #include "check.h"
 
-static PetscErrorCode Sweep(const char description[])
+static PetscErrorCode Sweep(const char description[], const char solver[], PetscInt levels)
 {
   Result    runs[SWEEP_LEVELS];
   PetscReal cost, error;
@@ -9,7 +9,7 @@ static PetscErrorCode Sweep(const char description[])
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, description, &problem));
-  PetscCall(ProblemSweep(problem, "-pc_type lu", 11, runs, &cost, &error));
+  PetscCall(ProblemSweep(problem, solver, levels, runs, &cost, &error));
   CHECK(cost <= 1.5 && error <= 3, "%s: %.2f times a tighter run's cost, %.1f times a looser one's error", description, (double)cost,
         (double)error);
   PetscCall(ProblemDestroy(&problem));
@@ -39,11 +39,12 @@ static PetscErrorCode Test(void)
   PetscCall(Costs("shallow_water", "-ts_dt 1e-3", 1e-7, 300, 1e-6));
   /* Waves that a limit on the step keeps resolved are no reason for four solves a step. */
   PetscCall(Costs("acoustic -reference_steps 512", "-pc_type lu -ts_adapt_dt_max 0.005", 1e-3, 299, 30 * 1e-3));
-  PetscCall(Sweep("van_der_pol_6"));
-  PetscCall(Sweep("van_der_pol_stiff"));
-  PetscCall(Sweep("fisher -reference_steps 2048"));
-  PetscCall(Sweep("kdv -reference_steps 4096"));
-  PetscCall(Sweep("advection -reference_steps 4096"));
+  PetscCall(Sweep("van_der_pol_6", "-pc_type lu", 11));
+  PetscCall(Sweep("van_der_pol_stiff", "-pc_type lu", 11));
+  PetscCall(Sweep("fisher -reference_steps 2048", "-pc_type lu", 11));
+  PetscCall(Sweep("kdv -reference_steps 4096", "-pc_type lu", 11));
+  PetscCall(Sweep("schrodinger", "", 3)); /* where the DIMSIM and IMEX-BDF2 meet, with a Krylov method */
+  PetscCall(Sweep("advection -reference_steps 4096", "-pc_type lu", 11));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

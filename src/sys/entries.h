@@ -76,8 +76,9 @@ static inline PetscReal GLMTallyNorm(const PetscReal tally[GLM_TALLY])
 PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY]);
 PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec end, PetscReal ignored, Vec tolerances);
 
-/* The sums for a least-squares fit of a guess s = s_0 + blend (s_1 - s_0) to f, and the number of entries at which s_1 was not finite. */
-enum { GLM_FIT_MISSES, GLM_FIT_MIXED, GLM_FIT_CHANGES, GLM_FIT_COUNT, GLM_FIT_MENDED, GLM_FIT };
+/* The sums for a least-squares fit of a guess s = s_0 + blend (s_1 - s_0) to f; the number of entries at which s_1 was not finite;
+   and the flops of f less those of the rest of the step. */
+enum { GLM_FIT_MISSES, GLM_FIT_MIXED, GLM_FIT_CHANGES, GLM_FIT_COUNT, GLM_FIT_MENDED, GLM_FIT_DEARER, GLM_FIT };
 
 PetscErrorCode GLMEntriesFit(const GLMTolerance *tolerance, Vec u, Vec f, Vec s, Vec change, PetscReal sums[GLM_FIT]);
 

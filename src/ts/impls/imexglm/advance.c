@@ -59,8 +59,8 @@ static PetscErrorCode GuessTwice(TS ts, PetscBool *ok)
   }
   fit           = GLMFitSecondGuess(sums, plan->state.guess.blend);
   report->error = error;
-  report->fit =
-      (GLMGuessReport){fit.blend, plan->h * fit.first, plan->h * fit.second, fit.blended < fit.first ? fit.blended / fit.first : 1};
+  report->fit   = (GLMGuessReport){fit.blend, plan->h * fit.first, plan->h * fit.second,
+                                 fit.blended < fit.first ? fit.blended / fit.first : 1, (PetscBool)(sums[GLM_FIT_DEARER] > 0)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,7 +37,7 @@ static void ReviewGuess(GLMGuess *guess, const GLMReport *report)
   const GLMGuessReport *fit = &report->fit;
 
   guess->blend = (guess->blend + (fit->blend > 0 ? PetscMin(fit->blend, 1) : 0)) / 2;
-  guess->idle  = fit->blend > LEAST_BLEND && fit->first > LEAST_SHARE * report->error && fit->second > EXACT * fit->first
+  guess->idle  = !fit->dear && fit->blend > LEAST_BLEND && fit->first > LEAST_SHARE * report->error && fit->second > EXACT * fit->first
                      ? 0
                      : PetscMin(guess->idle + 1, 2 * IDLE);
   if (guess->idle >= IDLE) guess->pause = guess->idle;
@@ -80,8 +80,7 @@ PetscReal GLMChoiceWaveLimit(PetscInt order)
 void GLMChoiceHeedWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal free, PetscReal *next)
 {
   GLMPace        *pace    = &control->now.pace;
-  const PetscBool limited = (PetscBool)(free < STRIDE * *next && report->frequency * *next < STIFF);
-  const PetscBool damping = (PetscBool)(pace->next <= 2 && (*next > pace->h || limited));
+  const PetscBool damping = (PetscBool)(pace->next <= 2 && (*next > pace->h || free < STRIDE * *next));
 
   if (pace->next == 0 && !pace->hold && report->frequency * *next < RETURN * STIFF) {
     pace->next   = control->members[0].p;

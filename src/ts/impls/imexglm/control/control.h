@@ -90,6 +90,7 @@ typedef struct {
   PetscReal blend;         /* that would have been best */
   PetscReal first, second; /* h times their weighted errors */
   PetscReal gain;          /* the error of the blend used, over the first's; at most 1 */
+  PetscBool dear;          /* f takes more flops than the rest of the step, so the guess adds over half; it saves a quarter as a rule */
 } GLMGuessReport;
 
 /* What a step has shown. The other orders' errors are -1 where the history is too short, or GLMControlIsCurious() did not ask for them. */
@@ -130,6 +131,7 @@ PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, cons
 
 /* effort.c */
 void      GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report);
+void      GLMEffortForget(GLMEffort *effort);
 void      GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations);
 PetscReal GLMEffortLongest(const GLMEffort *effort);
 PetscReal GLMEffortBudget(const GLMEffort *effort, PetscReal h);

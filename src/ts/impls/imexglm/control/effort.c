@@ -33,6 +33,12 @@ void GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report)
   if (effort->waste > TRIFLE + report->price * effort->rate * effort->h) Bar(effort, PetscMin(effort->h, h / 2), effort->waste);
 }
 
+/* Another family of methods steps from now on, whose costs do not compare. */
+void GLMEffortForget(GLMEffort *effort)
+{
+  if (effort->rate > 0) effort->rate = PETSC_INFINITY;
+}
+
 /* The Krylov method has failed on a step h, after so many iterations. */
 void GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations)
 {

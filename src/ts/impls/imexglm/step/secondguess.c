@@ -8,8 +8,8 @@
 */
 #include "step.h"
 
-/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. Where s_1 is not finite it is 0, and *mended counts. */
-static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscReal *mended, PetscBool *ok)
+/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. Where s_1 is not finite it is 0, and the sums count that. */
+static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscReal sums[], PetscBool *ok)
 {
   const GLMEquations *equations  = &stepper->equations;
   GLMHistory         *history    = stepper->history;
@@ -17,16 +17,20 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   Vec                 prediction = NULL;
   GLMSum              sum        = {0};
   PetscBool           inside;
+  PetscLogDouble      before, after;
 
   PetscFunctionBegin;
   GLMSumAdd(&sum, 1, Z);
   GLMAddSlopes(history, PetscMax(history->tab->p - 1, 1), diagonal, &sum);
   PetscCall(GLMSumStore(history->pool, &sum, &prediction));
   PetscCall(equations->admit(equations->context, 1, prediction, &inside));
+  PetscCall(PetscGetFlops(&before));
   if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, &second, ok));
+  PetscCall(PetscGetFlops(&after));
+  sums[GLM_FIT_DEARER] = (PetscReal)(after - before);
   GLMPoolPut(history->pool, &prediction);
   inside = (PetscBool)(inside && *ok);
-  if (inside) PetscCall(GLMEntriesMend(first, second.u, mended));
+  if (inside) PetscCall(GLMEntriesMend(first, second.u, &sums[GLM_FIT_MENDED]));
   else GLMPoolPutPair(history->pool, &second);
   *change = second.u;
   if (inside) PetscCall(GLMPoolCombine(history->pool, 1, *change, -1, first, change));
@@ -45,15 +49,17 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   GLMPair            *slope = history->slope[0], Z = {0};
   Vec                *s = &history->slope[1][GLM_EXPLICIT].u, change = NULL;
   GLMSum              sum = {0};
+  PetscLogDouble      before, after;
 
   PetscFunctionBegin;
+  PetscCall(PetscGetFlops(&before));
   history->kind = GLM_STEP_STAGES;
   GLMAddSamples(history, GLM_EXPLICIT, history->tab->p, history->h, 1, &sum);
   PetscCall(GLMSumStore(history->pool, &sum, s));
   GLMAddBackwardPart(history, &sum);
   PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
   PetscCall(equations->begin(equations->context, 1));
-  PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, &sums[GLM_FIT_MENDED], ok));
+  PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, sums, ok));
   PetscCall(GLMPoolCombine(history->pool, 1, *s, blend, change, s));
   PetscCall(GLMPoolCombine(history->pool, 1, Z.u, diagonal, *s, &Z.u));
   if (*ok) {
@@ -67,6 +73,8 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   GLMSumAddPair(&sum, 1, slope[GLM_EXPLICIT]);
   if (*ok) PetscCall(GLMSumStorePair(history->pool, &sum, &slope[GLM_IMPLICIT]));
   if (*ok && change) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change, sums));
+  PetscCall(PetscGetFlops(&after));
+  sums[GLM_FIT_DEARER] -= (PetscReal)(after - before) - 2 * sums[GLM_FIT_DEARER];
   GLMPoolPutPair(history->pool, &Z);
   GLMPoolPut(history->pool, &change);
   PetscFunctionReturn(PETSC_SUCCESS);
