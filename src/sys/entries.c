@@ -7,6 +7,14 @@
 #define SMALLEST   1e-2 /* down to this part of its tolerance an unknown is solved to its own size, lest it lose its sign */
 #define UNTESTED   1e-3 /* the relative tolerance of an unknown that has none, for the others depend on it */
 
+/* The dearest loops are compiled for wider registers too, and the loader picks. Without fused products the entries are the same. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(__INTEL_COMPILER) &&                 \
+    !defined(__NVCOMPILER) && !defined(__AVX2__)
+  #define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+  #define WIDE
+#endif
+
 /* The local entries of some vectors to read, NULL where one is absent, and of one to write. The first to read or that one is there. */
 typedef struct {
   Vec                in[MAX_INPUTS], out;
@@ -22,6 +30,8 @@ typedef struct {
   PetscScalar       *y;
   PetscInt           n, next;
 } Block;
+
+static const PetscScalar zeros[BLOCK];
 
 static PetscErrorCode Open(Entries *e)
 {
@@ -57,8 +67,6 @@ static PetscErrorCode Reduce(Entries *e, void *values, PetscMPIInt n, MPI_Dataty
 /* Moves on, from a block of zeros to the first. Is there one? */
 static inline PetscBool Next(const Entries *e, Block *b)
 {
-  static const PetscScalar zeros[BLOCK];
-
   b->n = PetscMin(e->n - b->next, BLOCK);
   for (PetscInt k = 0; k < MAX_INPUTS; k++) b->x[k] = e->x[k] ? e->x[k] + b->next : zeros;
   b->y = e->y ? e->y + b->next : NULL;
@@ -96,6 +104,76 @@ PetscErrorCode GLMEntriesTotal(Vec like, PetscInt n, PetscReal sums[])
 static inline PetscReal Abs(const Entries *e, PetscInt k, PetscInt i)
 {
   return e->x[k] ? PetscAbsScalar(e->x[k][i]) : 0;
+}
+
+/* y = the sum of m terms, from entry `first` on. y may be the first term, and no other. */
+WIDE static void SumBlock(PetscInt m, const PetscReal w[], PetscScalar *const x[], PetscInt first, PetscInt n, PetscScalar y[])
+{
+  for (PetscInt k = 0; k == 0 || k < m; k += k ? 3 : 4) {
+    const PetscScalar *a[4];
+    PetscReal          c[4];
+
+    for (PetscInt j = 0, term = k ? k - 1 : 0; j < 4; j++, term++) {
+      a[j] = k && !j ? y : (term < m ? x[term] + first : zeros);
+      c[j] = k && !j ? 1 : (term < m ? w[term] : 0);
+    }
+#pragma omp simd
+    for (PetscInt i = 0; i < n; i++) y[i] = c[0] * a[0][i] + c[1] * a[1][i] + c[2] * a[2][i] + c[3] * a[3][i];
+  }
+}
+
+/* The distinct vectors of some sums, each opened once. The results come first. */
+typedef struct {
+  PetscInt     n, written;
+  Vec          vec[GLM_MAX_SUMS * (GLM_MAX_TERMS + 1)];
+  PetscScalar *array[GLM_MAX_SUMS * (GLM_MAX_TERMS + 1)];
+} Arrays;
+
+static PetscErrorCode Find(Arrays *arrays, Vec vec, PetscBool write, PetscScalar **array)
+{
+  PetscInt i = 0;
+
+  PetscFunctionBegin;
+  while (i < arrays->n && arrays->vec[i] != vec) i++;
+  if (i == arrays->n) {
+    arrays->vec[arrays->n++] = vec;
+    arrays->written += write;
+    PetscCall(write ? VecGetArray(vec, &arrays->array[i]) : VecGetArrayRead(vec, (const PetscScalar **)&arrays->array[i]));
+  }
+  *array = arrays->array[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Up to GLM_MAX_SUMS sums in one pass. Each sees the results of those before it, and its own may be one of its terms. */
+PetscErrorCode GLMEntriesSum(PetscInt n, const GLMTerms terms[], const Vec results[])
+{
+  PetscScalar *x[GLM_MAX_SUMS][GLM_MAX_TERMS], *y[GLM_MAX_SUMS];
+  PetscReal    w[GLM_MAX_SUMS][GLM_MAX_TERMS];
+  PetscInt     size;
+  Arrays       arrays;
+
+  PetscFunctionBegin;
+  arrays.n = arrays.written = 0;
+  PetscCall(VecGetLocalSize(results[0], &size));
+  for (PetscInt k = 0; k < n; k++) PetscCall(Find(&arrays, results[k], PETSC_TRUE, &y[k]));
+  for (PetscInt k = 0; k < n; k++) {
+    PetscInt own = 0;
+
+    for (PetscInt j = 0; j < terms[k].n; j++) own = terms[k].vec[j] == results[k] ? j : own;
+    for (PetscInt j = 0; j < terms[k].n; j++) {
+      const PetscInt place = j == own ? 0 : j + (j < own);
+
+      w[k][place] = terms[k].weight[j];
+      PetscCall(Find(&arrays, terms[k].vec[j], PETSC_FALSE, &x[k][place]));
+    }
+    PetscCall(PetscLogFlops((PetscLogDouble)PetscMax(2 * terms[k].n - 1, 0) * (PetscLogDouble)size));
+  }
+  for (PetscInt first = 0; first < size; first += BLOCK)
+    for (PetscInt k = 0; k < n; k++) SumBlock(terms[k].n, w[k], x[k], first, PetscMin(size - first, BLOCK), y[k] + first);
+  for (PetscInt i = 0; i < arrays.n; i++)
+    PetscCall(i < arrays.written ? VecRestoreArray(arrays.vec[i], &arrays.array[i])
+                                 : VecRestoreArrayRead(arrays.vec[i], (const PetscScalar **)&arrays.array[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* VecCopy() between vectors that may differ in type. */
@@ -301,39 +379,49 @@ PetscErrorCode GLMEntriesTolerances(const GLMTolerance *tolerance, Vec base, Vec
   PetscFunctionReturn(Close(&e));
 }
 
+enum { SQUARES, COUNT, LARGEST, BROKEN, TALLIED };
+
+WIDE static void TallyBlock(GLMTolerance numbers, const GLMStepError *step, Block b, PetscReal sums[TALLIED])
+{
+  const PetscReal values = PETSC_MACHINE_EPSILON * step->values, slopes = PETSC_MACHINE_EPSILON * step->slopes;
+  PetscReal       squares = 0, largest = 0, count = 0, broken = 0;
+
+#pragma omp simd reduction(+ : squares, count, broken) reduction(max : largest)
+  for (PetscInt i = 0; i < b.n; i++) {
+    const PetscScalar entry = b.y[i];
+    const PetscReal   size = Max(ABS(BASE), ABS(END)), allowed = Tolerance(numbers, ABS(ATOL), ABS(RTOL), size);
+    const PetscReal   error = PetscAbsScalar(entry) - (values * size + slopes * ABS(SLOPE)), excess = Max(error, 0);
+    const PetscReal   counted = (allowed > 0) & (allowed < PETSC_INFINITY) ? 1.0 : 0.0, weight = ABS(EXEMPT) > 0 ? 0.0 : counted;
+    const PetscReal   ratio = weight * excess / Divisor(excess, allowed);
+
+    broken += PetscAbsReal(error) < PETSC_INFINITY ? 0.0 : 1.0;
+    b.y[i] = (counted * excess > 0) & (error < PETSC_INFINITY) ? entry : 0;
+    squares += ratio * ratio;
+    largest = Max(ratio, largest);
+    count += weight;
+  }
+  sums[SQUARES] += squares;
+  sums[COUNT] += count;
+  sums[LARGEST] = Max(largest, sums[LARGEST]);
+  sums[BROKEN] += broken;
+}
+
 /*
   This rank's part of the weighted norm. PETSc's own norm aborts on a tiny value beside large ones, and counts roundoff, which no
   step size reduces. The error becomes zero where it has no tolerance, is only roundoff, or is not finite.
 */
 PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY])
 {
-  Entries            e = {.in = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt}, .out = step->error};
-  const GLMTolerance numbers = Numbers(tolerance);
-  const PetscReal    values = PETSC_MACHINE_EPSILON * step->values, slopes = PETSC_MACHINE_EPSILON * step->slopes;
-  PetscReal          squares = 0, largest = 0, count = 0, broken = 0;
-  PetscMPIInt        rank;
+  Entries     e = {.in = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt}, .out = step->error};
+  PetscReal   sums[TALLIED] = {0};
+  PetscMPIInt rank;
 
   PetscFunctionBegin;
   PetscCall(Open(&e));
-  for (Block b = {0}; Next(&e, &b);) {
-#pragma omp simd reduction(+ : squares, count, broken) reduction(max : largest)
-    for (PetscInt i = 0; i < b.n; i++) {
-      const PetscScalar entry = b.y[i];
-      const PetscReal   size = Max(ABS(BASE), ABS(END)), allowed = Tolerance(numbers, ABS(ATOL), ABS(RTOL), size);
-      const PetscReal   error = PetscAbsScalar(entry) - (values * size + slopes * ABS(SLOPE)), excess = Max(error, 0);
-      const PetscReal   counted = (allowed > 0) & (allowed < PETSC_INFINITY) ? 1.0 : 0.0, weight = ABS(EXEMPT) > 0 ? 0.0 : counted;
-      const PetscReal   ratio = weight * excess / Divisor(excess, allowed);
-
-      broken += PetscAbsReal(error) < PETSC_INFINITY ? 0.0 : 1.0;
-      b.y[i] = (counted * excess > 0) & (error < PETSC_INFINITY) ? entry : 0;
-      squares += ratio * ratio;
-      largest = Max(ratio, largest);
-      count += weight;
-    }
-  }
+  for (Block b = {0}; Next(&e, &b);) TallyBlock(Numbers(tolerance), step, b, sums);
   PetscCall(PetscLogFlops(10.0 * (PetscLogDouble)e.n));
-  tally[0] = broken > 0 ? PETSC_MAX_REAL : (tolerance->maximum ? largest * largest : squares);
-  tally[1] = count;
+  tally[0] = sums[BROKEN] > 0 ? PETSC_MAX_REAL : (tolerance->maximum ? PetscSqr(sums[LARGEST]) : sums[SQUARES]);
+  tally[1] = sums[COUNT];
   if (!tolerance->maximum) PetscFunctionReturn(Close(&e));
   PetscCall(Reduce(&e, tally, 1, MPIU_REAL, MPIU_MAX));
   PetscCallMPI(MPI_Comm_rank(e.comm, &rank));
@@ -416,7 +504,7 @@ PetscErrorCode GLMEntriesLevel(Vec X, Vec safe, Vec update, PetscReal *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums[])
+WIDE static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums[])
 {
   const PetscReal part = it->tolerances ? UNTESTED : 1, trifle = it->tolerances ? UNTESTED : 0, roundoff = it->noise * GLM_ROUNDOFF;
   const PetscReal far = it->tolerances ? 1 : PETSC_SQRT_MACHINE_EPSILON, share = it->share, level = it->level;
@@ -442,7 +530,7 @@ static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums[])
   sums[GLM_STUCK] += it->safe ? stuck : 0;
 }
 
-static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
+WIDE static void MeasureRows(const GLMIteration *it, Block b, PetscReal sums[])
 {
   const PetscReal noise = it->noise, share = it->share, level = it->share * it->level;
   PetscReal       befores = 0, afters = 0, misses = 0, strictAfters = 0, strictMisses = 0, squares = 0, sizes = 0, lagging = 0;

@@ -26,6 +26,22 @@ static inline uint64_t GLMBits(PetscReal value)
   return view.bits;
 }
 
+#define GLM_MAX_TERMS 63
+#define GLM_MAX_SUMS  4
+
+typedef struct {
+  PetscInt  n;
+  Vec       vec[GLM_MAX_TERMS];
+  PetscReal weight[GLM_MAX_TERMS];
+} GLMTerms;
+
+PetscErrorCode GLMEntriesSum(PetscInt n, const GLMTerms terms[], const Vec results[]);
+
+static inline PetscErrorCode GLMTermsEvaluate(const GLMTerms *terms, Vec result)
+{
+  return GLMEntriesSum(1, terms, &result);
+}
+
 typedef PetscErrorCode GLMProduct(void *context, Vec v, Vec product);
 
 /* |A| > b |B| + c |C|, or a NaN. B and C may be NULL. */

@@ -10,15 +10,17 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   const PetscBool split = GLMOf(ts)->run.problem.split;
   Vec             Z = stage->Z, Ydot = stage->Ydot;
   DM              dm, own            = ts->dm;
+  PetscBool       boosted;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
   PetscCheck(Z, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "The SNES of a TSIMEXGLM has equations only during a stage");
   PetscCall(SNESGetDM(snes, &dm));
+  boosted = (PetscBool)(stage->boost > 0 && dm == own);
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, slopeName, &Ydot));
-  if (stage->boost > 0 && dm == own) PetscCall(VecWAXPY(Ydot, -1, stage->point, Y));
-  PetscCall(VecAXPBYPCZ(Ydot, -stage->shift, stage->shift, dm == own ? stage->boost : 0, Z, Y));
+  if (boosted) PetscCall(VecWAXPY(Ydot, -1, stage->point, Y));
+  PetscCall(GLMTermsEvaluate(&(GLMTerms){2 + boosted, {Y, Z, Ydot}, {stage->shift, -stage->shift, stage->boost}}, Ydot));
   ts->dm = dm;
   error  = A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift + stage->boost, A, B, split)
              : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);

@@ -9,21 +9,16 @@
 
 #pragma GCC visibility push(hidden)
 
-#define GLM_MAX_TERMS   (3 * GLM_MAX + 3 * GLM_MAX_NODES)
 #define GLM_MAX_VECTORS (8 * GLM_MAX + 12 * GLM_MAX_NODES)
+
+_Static_assert(GLM_MAX_TERMS >= 3 * GLM_MAX + 3 * GLM_MAX_NODES, "a sum must have room for all of a step");
 
 /* u + M^-1 r, so that a slope may be known only by its product with the mass matrix. A NULL vector is zero. */
 typedef struct {
   Vec u, r;
 } GLMPair;
 
-typedef struct {
-  PetscInt  n;
-  Vec       vec[GLM_MAX_TERMS];
-  PetscReal weight[GLM_MAX_TERMS];
-} GLMTerms;
-
-/* A linear combination, collected term by term so that it costs one VecMAXPY(). */
+/* A linear combination, collected term by term so that it costs one pass. */
 typedef struct {
   GLMTerms u, r;
 } GLMSum;
@@ -35,6 +30,10 @@ typedef struct {
   Vec      all[GLM_MAX_VECTORS], free[GLM_MAX_VECTORS];
   PetscErrorCode (*observe)(void *observer, const GLMTerms *terms, Vec result);
   void *observer;
+
+  PetscInt nqueued; /* sums that wait to share a pass with the next one stored */
+  GLMTerms queued[GLM_MAX_SUMS];
+  Vec      results[GLM_MAX_SUMS];
 } GLMPool;
 
 /* vectors.c */
@@ -47,7 +46,7 @@ PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to);
 PetscErrorCode GLMPoolDestroy(GLMPool *pool);
 void           GLMSumAdd(GLMSum *sum, PetscReal weight, Vec vec);
 void           GLMSumAddPair(GLMSum *sum, PetscReal weight, GLMPair pair);
-PetscErrorCode GLMTermsEvaluate(const GLMTerms *terms, Vec result);
+PetscErrorCode GLMSumQueue(GLMPool *pool, GLMSum *sum, Vec *result);
 PetscErrorCode GLMSumStore(GLMPool *pool, GLMSum *sum, Vec *result);
 PetscErrorCode GLMSumStorePair(GLMPool *pool, GLMSum *sum, GLMPair *result);
 

@@ -56,7 +56,7 @@ PetscErrorCode GLMPoolDestroy(GLMPool *pool)
 {
   PetscFunctionBegin;
   while (pool->nall) PetscCall(VecDestroy(&pool->all[--pool->nall]));
-  pool->nfree = 0;
+  pool->nfree = pool->nqueued = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,42 +85,32 @@ void GLMSumAddPair(GLMSum *sum, PetscReal weight, GLMPair pair)
   AddTerm(&sum->r, weight, pair.r);
 }
 
-/* The result may be one of the terms. */
-PetscErrorCode GLMTermsEvaluate(const GLMTerms *terms, Vec result)
+static PetscErrorCode Queue(GLMPool *pool, GLMTerms *terms, Vec *result)
 {
-  PetscScalar weights[GLM_MAX_TERMS];
-  Vec         others[GLM_MAX_TERMS];
-  PetscInt    own = -1, n = 0, done = 0;
-
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < terms->n; i++) {
-    if (terms->vec[i] == result) own = i;
-    else {
-      weights[n]  = terms->weight[i];
-      others[n++] = terms->vec[i];
-    }
-  }
-  if (own >= 0) PetscCall(VecScale(result, terms->weight[own]));
-  else if (n == 0) PetscCall(VecZeroEntries(result));
-  else if (n == 1) PetscCall(VecAXPBY(result, weights[done++], 0, others[0]));
-  else {
-    /* With a first weight of 1, VecAXPBYPCZ() would read the result's old entries. */
-    if (weights[0] == 1) PetscCall(VecWAXPY(result, weights[1], others[1], others[0]));
-    else PetscCall(VecAXPBYPCZ(result, weights[0], weights[1], 0, others[0], others[1]));
-    done = 2;
-  }
-  if (n > done) PetscCall(VecMAXPY(result, n - done, weights + done, others + done));
+  PetscCheck(pool->nqueued < GLM_MAX_SUMS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The queue of sums overflowed");
+  PetscCall(GLMPoolGet(pool, result));
+  if (pool->observe) PetscCall(pool->observe(pool->observer, terms, *result));
+  pool->queued[pool->nqueued]    = *terms;
+  pool->results[pool->nqueued++] = *result;
+  terms->n                       = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Store(GLMPool *pool, GLMTerms *terms, Vec *result)
 {
   PetscFunctionBegin;
-  PetscCall(GLMPoolGet(pool, result));
-  PetscCall(GLMTermsEvaluate(terms, *result));
-  if (pool->observe) PetscCall(pool->observe(pool->observer, terms, *result));
-  terms->n = 0;
+  PetscCall(Queue(pool, terms, result));
+  PetscCall(GLMEntriesSum(pool->nqueued, pool->queued, pool->results));
+  pool->nqueued = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* GLMSumStore(), but the result has its values only with the next sum stored, so that the history is read once for all. */
+PetscErrorCode GLMSumQueue(GLMPool *pool, GLMSum *sum, Vec *result)
+{
+  sum->r.n = 0;
+  return Queue(pool, &sum->u, result);
 }
 
 /* Stores a sum that stands for a solution, and so has no part r to speak of, and empties it. *result may be NULL, for a new vector. */

@@ -55,7 +55,7 @@ PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope)
 {
   PetscFunctionBegin;
   PetscCall(GLMPoolGet(problem->pool, slope));
-  PetscCall(VecAXPBYPCZ(*slope, -problem->stage.shift, problem->stage.shift, 0, problem->stage.Z, Y));
+  PetscCall(GLMTermsEvaluate(&(GLMTerms){2, {Y, problem->stage.Z}, {problem->stage.shift, -problem->stage.shift}}, *slope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -34,7 +34,7 @@ static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *o
     GLMSumAdd(&sum, 1, history->Y[j]);
     GLMSumAdd(&sum, 1, Y[j - 1]);
     GLMSumAdd(&sum, -1, history->Y[j - 1]);
-    PetscCall(GLMSumStore(history->pool, &sum, &Y[j]));
+    PetscCall(GLMSumQueue(history->pool, &sum, &Y[j]));
     GLMSumAdd(&sum, 1, Y[j]);
     GLMAddInterpolant(history, theta, 1, -1 / (PetscReal)p, &sum);
     GLMSumAddPair(&sum, tau, history->slope[j][GLM_EXPLICIT]);

@@ -8,12 +8,11 @@
 */
 #include "step.h"
 
-/* *change is s_1 - s_0, or stays NULL if the prediction lies outside the domain. Where s_1 is not finite it is 0, and the sums count that. */
-static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, Vec *change, PetscReal sums[], PetscBool *ok)
+/* *second is s_1, or stays NULL if the prediction lies outside the domain. Where it is not finite it is s_0, and the sums count that. */
+static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Vec first, GLMPair *second, PetscReal sums[], PetscBool *ok)
 {
   const GLMEquations *equations  = &stepper->equations;
   GLMHistory         *history    = stepper->history;
-  GLMPair             second     = {0};
   Vec                 prediction = NULL;
   GLMSum              sum        = {0};
   PetscBool           inside;
@@ -23,17 +22,15 @@ static PetscErrorCode Predict(GLMStepper *stepper, Vec Z, PetscReal diagonal, Ve
   GLMSumAdd(&sum, 1, Z);
   GLMAddSlopes(history, PetscMax(history->tab->p - 1, 1), diagonal, &sum);
   PetscCall(GLMSumStore(history->pool, &sum, &prediction));
+  PetscCall(equations->begin(equations->context, 1));
   PetscCall(equations->admit(equations->context, 1, prediction, &inside));
   PetscCall(PetscGetFlops(&before));
-  if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, &second, ok));
+  if (inside) PetscCall(equations->evaluate(equations->context, GLM_EXPLICIT, 1, prediction, second, ok));
   PetscCall(PetscGetFlops(&after));
   sums[GLM_FIT_DEARER] = (PetscReal)(after - before);
   GLMPoolPut(history->pool, &prediction);
-  inside = (PetscBool)(inside && *ok);
-  if (inside) PetscCall(GLMEntriesMend(first, second.u, &sums[GLM_FIT_MENDED]));
-  else GLMPoolPutPair(history->pool, &second);
-  *change = second.u;
-  if (inside) PetscCall(GLMPoolCombine(history->pool, 1, *change, -1, first, change));
+  if (inside && *ok) PetscCall(GLMEntriesMend(first, second->u, &sums[GLM_FIT_MENDED]));
+  else GLMPoolPutPair(history->pool, second);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,8 +43,8 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   const GLMEquations *equations = &stepper->equations;
   GLMHistory         *history   = stepper->history;
   const PetscReal     diagonal  = history->h * GLMHistoryDiagonal(history, 0);
-  GLMPair            *slope = history->slope[0], Z = {0};
-  Vec                *s = &history->slope[1][GLM_EXPLICIT].u, change = NULL;
+  GLMPair            *slope = history->slope[0], Z = {0}, change = {0};
+  Vec                *s   = &history->slope[1][GLM_EXPLICIT].u;
   GLMSum              sum = {0};
   PetscLogDouble      before, after;
 
@@ -55,16 +52,22 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   PetscCall(PetscGetFlops(&before));
   history->kind = GLM_STEP_STAGES;
   GLMAddSamples(history, GLM_EXPLICIT, history->tab->p, history->h, 1, &sum);
-  PetscCall(GLMSumStore(history->pool, &sum, s));
+  PetscCall(GLMSumQueue(history->pool, &sum, s));
   GLMAddBackwardPart(history, &sum);
-  PetscCall(GLMSumStore(history->pool, &sum, &Z.u));
-  PetscCall(equations->begin(equations->context, 1));
+  PetscCall(GLMSumQueue(history->pool, &sum, &Z.u));
+  GLMAddGuess(history, 0, Z.u, &sum);
+  PetscCall(GLMSumQueue(history->pool, &sum, &history->Y[0]));
   PetscCall(Predict(stepper, Z.u, diagonal, *s, &change, sums, ok));
-  PetscCall(GLMPoolCombine(history->pool, 1, *s, blend, change, s));
+  if (change.u) {
+    GLMSumAdd(&sum, 1, change.u);
+    GLMSumAdd(&sum, -1, *s);
+    PetscCall(GLMSumQueue(history->pool, &sum, &change.u));
+    GLMSumAdd(&sum, 1, *s);
+    GLMSumAdd(&sum, blend, change.u);
+    PetscCall(GLMSumQueue(history->pool, &sum, s));
+  }
   PetscCall(GLMPoolCombine(history->pool, 1, Z.u, diagonal, *s, &Z.u));
   if (*ok) {
-    GLMAddGuess(history, 0, Z.u, &sum);
-    PetscCall(GLMSumStore(history->pool, &sum, &history->Y[0]));
     PetscCall(equations->solve(equations->context, 1, 1 / diagonal, Z, history->values[0].u, history->Y[0]));
     GLMSumAdd(&sum, 1 / diagonal, history->Y[0]);
     GLMSumAdd(&sum, -1 / diagonal, Z.u);
@@ -72,11 +75,11 @@ PetscErrorCode GLMStageWithSecondGuess(GLMStepper *stepper, PetscReal blend, Pet
   PetscCall(GLMStageFinish(stepper, 1, 0, history->Y[0], &slope[GLM_EXPLICIT], ok));
   GLMSumAddPair(&sum, 1, slope[GLM_EXPLICIT]);
   if (*ok) PetscCall(GLMSumStorePair(history->pool, &sum, &slope[GLM_IMPLICIT]));
-  if (*ok && change) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change, sums));
+  if (*ok && change.u) PetscCall(GLMEntriesFit(&stepper->scale.tolerance, history->Y[0], slope[GLM_EXPLICIT].u, *s, change.u, sums));
   PetscCall(PetscGetFlops(&after));
   sums[GLM_FIT_DEARER] -= (PetscReal)(after - before) - 2 * sums[GLM_FIT_DEARER];
   GLMPoolPutPair(history->pool, &Z);
-  GLMPoolPut(history->pool, &change);
+  GLMPoolPutPair(history->pool, &change);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

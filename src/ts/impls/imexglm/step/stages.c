@@ -42,14 +42,13 @@ PetscErrorCode GLMStages(GLMStepper *stepper, PetscReal from, PetscReal length, 
   for (PetscInt i = 0; i < tab->s && *ok; i++) {
     const PetscReal theta = from + length * tab->c[i], diagonal = history->h * GLMHistoryDiagonal(history, i);
     const PetscBool needsG = (PetscBool)(equations->has[GLM_IMPLICIT] && (tab->family == GLM_GENERAL || i < tab->s - 1));
+    const PetscBool solves = (PetscBool)(diagonal > 0 && equations->has[GLM_IMPLICIT]);
     GLMPair        *slope  = history->slope[i];
 
     GLMAddKnownPart(history, i, &sum);
-    PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
-    if (diagonal > 0 && equations->has[GLM_IMPLICIT]) {
-      GLMAddGuess(history, i, Z.u, &sum);
-      PetscCall(GLMSumStore(history->pool, &sum, &history->Y[i]));
-    }
+    PetscCall(solves && !sum.r.n && !Z.r ? GLMSumQueue(history->pool, &sum, &Z.u) : GLMSumStorePair(history->pool, &sum, &Z));
+    if (solves) GLMAddGuess(history, i, Z.u, &sum);
+    if (solves) PetscCall(GLMSumStore(history->pool, &sum, &history->Y[i]));
     PetscCall(GLMStageSolve(stepper, theta, diagonal, Z, history->values[0].u, &history->Y[i]));
     PetscCall(GLMStageFinish(stepper, theta, i, history->Y[i], &slope[GLM_EXPLICIT], ok));
     if (!*ok || !needsG) continue;
