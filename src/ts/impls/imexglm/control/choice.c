@@ -80,7 +80,8 @@ PetscReal GLMChoiceWaveLimit(PetscInt order)
 void GLMChoiceHeedWaves(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal free, PetscReal *next)
 {
   GLMPace        *pace    = &control->now.pace;
-  const PetscBool damping = (PetscBool)(pace->next <= 2 && (*next > pace->h || free < STRIDE * *next));
+  const PetscBool limited = (PetscBool)(free < STRIDE * *next && report->frequency * *next < STIFF);
+  const PetscBool damping = (PetscBool)(pace->next <= 2 && (*next > pace->h || limited));
 
   if (pace->next == 0 && !pace->hold && report->frequency * *next < RETURN * STIFF) {
     pace->next   = control->members[0].p;

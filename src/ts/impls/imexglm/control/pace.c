@@ -1,10 +1,11 @@
 /*
   The step and the order to follow a step under error control. Each order allows the step at which its estimate would be about a
-  quarter. The best is taken at once if the error is near 1, and otherwise only when that pays for a new matrix.
+  quarter. The best is taken at once if the next error is expected near 1, and otherwise only when that pays for a new matrix.
 */
 #include "control.h"
 
-#define ALARM            0.6  /* at this error a step is shortened, before it is rejected */
+#define ALARM            0.6  /* at this expected error a step is shortened, before it is rejected */
+#define AIM              0.25 /* about the error that a new step has */
 #define MARGIN           0.85 /* a step that will be held is chosen this much shorter than the adaptor's */
 #define GENERAL_CUT      0.5  /* and a general method's this much again if it errs: each rescaling stirs up what it does not resolve */
 #define MIN_GROWTH       1.2  /* a smaller gain does not pay for a hold */
@@ -26,6 +27,15 @@
 static PetscReal Ideal(const GLMLimits *limits, PetscReal error, PetscInt order)
 {
   return MARGIN * limits->safety * PetscPowReal(PetscMax(error, PETSC_MACHINE_EPSILON), -1 / (PetscReal)order);
+}
+
+/*
+  The next error over this one: a rise past the error aimed at is expected to go on, so an unstable mode is caught while a mild cut
+  will do. Where a matrix is dear, a false alarm costs more than the rejection that a true one saves.
+*/
+static PetscReal Trend(const GLMPlan *plan, const GLMReport *report)
+{
+  return report->price < GLM_CHEAP ? PetscMax(report->error / PetscMax(plan->state.pace.peak, AIM), 1) : 1;
 }
 
 /* Is a step longer by this ratio worth a new matrix? The rest of the run must save its price. Each step so far has cost so many solves. */
@@ -86,15 +96,15 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
   No order is lowered just to grow faster while there are derivatives, whose error is not seen.
 */
-static PetscReal BestOrder(const GLMPace *pace, PetscInt own, const GLMReport *report, const GLMLimits *limits, PetscInt *member,
-                           PetscReal *free)
+static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
+                           PetscInt *member, PetscReal *free)
 {
   const PetscReal most = PetscClipInterval(limits->longest / pace->h, 1, report->differentiated ? MAX_GROWTH : PETSC_INFINITY);
   PetscReal       best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
     const PetscBool same  = (PetscBool)(k == pace->member);
-    const PetscReal ideal = Ideal(limits, same ? pace->peak : report->errors[k], same ? own : k + 1);
+    const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
     const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), most);
     const PetscReal score = k == 1 && report->frequency == 0 && ratio < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
@@ -125,14 +135,15 @@ static PetscBool MayStay(const GLMPace *pace, const GLMReport *report, PetscInt 
 static PetscReal MultistepRatio(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits, PetscReal *free)
 {
   GLMPace        *pace  = &control->now.pace;
-  const PetscBool alarm = (PetscBool)(pace->error > ALARM);
+  const PetscReal trend = Trend(plan, report);
+  const PetscBool alarm = (PetscBool)(trend * pace->error > ALARM);
   PetscInt        order = pace->member;
   PetscReal       ratio, most;
 
   if (pace->error > 1 && limits->shortest >= pace->h) return 1; /* the user's least step: no order does better */
   if (limits->proposed < 1 && pace->error < SLACK) return limits->proposed;
   if (pace->hold && !alarm) return 1;
-  ratio = BestOrder(pace, GLMControlErrorOrder(control, plan), report, limits, &order, free);
+  ratio = BestOrder(pace, GLMControlErrorOrder(control, plan), trend, report, limits, &order, free);
   most  = Most(report, limits, (PetscBool)(order == 1));
   if (alarm) ratio = PetscMin(ratio, 1) * (report->price < GLM_CHEAP ? 1 : MARGIN); /* one bold cut saves matrices */
   else if (MayStay(pace, report, order) && !Pays(pace, report, limits, 1, INTERVAL, PetscMin(ratio, most), most)) {
@@ -170,7 +181,8 @@ static PetscReal Even(const GLMLimits *limits, PetscReal h, PetscReal next, Pets
 PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
 {
   if (!control->automatic || plan->restart) return PETSC_FALSE;
-  return (PetscBool)(control->members[plan->member].family == GLM_MULTISTEP && (report->error > ALARM || !plan->state.pace.hold));
+  return (PetscBool)(control->members[plan->member].family == GLM_MULTISTEP &&
+                     (Trend(plan, report) * report->error > ALARM || !plan->state.pace.hold));
 }
 
 /* The step was accepted, whoever chooses the next. */
