@@ -40,6 +40,7 @@ typedef struct {
 
 #define BENCH_NO_WORK ((Work){{PETSC_INFINITY, PETSC_INFINITY, PETSC_INFINITY}, {PETSC_INFINITY, PETSC_INFINITY, PETSC_INFINITY}, 0})
 
+PetscReal      BenchCost(const Result *coarse, PetscReal coarseCost, const Result *fine, PetscReal fineCost, PetscReal target);
 PetscErrorCode BenchWork(const Bench *bench, Problem *problem, const char name[], const Contender *contender, Work *work);
 PetscErrorCode BenchPrintTriple(const char format[], const PetscReal values[]);
 

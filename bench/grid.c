@@ -22,21 +22,22 @@ static const PetscReal   targets[BENCH_TARGETS] = {1e-3, 1e-5, 1e-7};
 
 typedef struct {
   const char *name, *description, *solver;
+  PetscBool   nonlinear; /* g is */
 } Case;
 
-static const Case cases[] = {{"allen_cahn", "allen_cahn" PAPERS, ""},
-                             {"burgers", "burgers" PAPERS, ""},
-                             {"schrodinger", "schrodinger", ""},
-                             {"rotation", "rotation", ""},
-                             {"shallow_water", "shallow_water", ""},
-                             {"swift_hohenberg", "swift_hohenberg", ""},
-                             {"brusselator_2d", "brusselator_2d", ""},
-                             {"porous_fisher", "porous_fisher", ""},
-                             {"fisher_3d", "fisher_3d", ""},
-                             {"ginzburg_landau_3d", "ginzburg_landau_3d", ""},
-                             {"allen_cahn_multigrid", "allen_cahn" PAPERS, MULTIGRID "4"},
-                             {"burgers_multigrid", "burgers" PAPERS, MULTIGRID "4"},
-                             {"brusselator_multigrid", "brusselator_2d", MULTIGRID "3"}};
+static const Case cases[] = {{"allen_cahn", "allen_cahn" PAPERS, "", PETSC_FALSE},
+                             {"burgers", "burgers" PAPERS, "", PETSC_FALSE},
+                             {"schrodinger", "schrodinger", "", PETSC_FALSE},
+                             {"rotation", "rotation", "", PETSC_FALSE},
+                             {"shallow_water", "shallow_water", "", PETSC_FALSE},
+                             {"swift_hohenberg", "swift_hohenberg", "", PETSC_FALSE},
+                             {"brusselator_2d", "brusselator_2d", "", PETSC_FALSE},
+                             {"porous_fisher", "porous_fisher", "", PETSC_TRUE},
+                             {"fisher_3d", "fisher_3d", "", PETSC_FALSE},
+                             {"ginzburg_landau_3d", "ginzburg_landau_3d", "", PETSC_FALSE},
+                             {"allen_cahn_multigrid", "allen_cahn" PAPERS, MULTIGRID "4", PETSC_FALSE},
+                             {"burgers_multigrid", "burgers" PAPERS, MULTIGRID "4", PETSC_FALSE},
+                             {"brusselator_multigrid", "brusselator_2d", MULTIGRID "3", PETSC_FALSE}};
 
 /* One problem, and the least that each side has needed for each target; infinite until it is met. */
 typedef struct {
@@ -51,22 +52,6 @@ typedef struct {
 static PetscReal Cost(const Result *result, PetscInt kind)
 {
   return kind == SECONDS ? result->seconds : (kind == FLOPS ? result->flops : result->reductions);
-}
-
-/* The largest error over the largest value. */
-static PetscErrorCode RelativeError(Problem *problem, Vec u, PetscReal *error)
-{
-  PetscReal size;
-  Vec       difference;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecNorm(problem->reference, NORM_INFINITY, &size));
-  PetscCall(VecDuplicate(u, &difference));
-  PetscCall(VecWAXPY(difference, -1, problem->reference, u));
-  PetscCall(VecNorm(difference, NORM_INFINITY, error));
-  PetscCall(VecDestroy(&difference));
-  *error /= size;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A peer may abort on an overflow. A short run that meets a new target is timed twice, and the faster counts. */
@@ -102,15 +87,11 @@ static PetscBool HasHope(const Race *race, PetscInt side, const Result *coarse, 
   return PETSC_FALSE;
 }
 
-/* A target costs what a run that meets it does, or what the line from the run before says in a log-log plot. */
 static void Note(Race *race, PetscInt side, const Result *coarse, const Result *fine)
 {
   for (PetscInt k = 0; k < BENCH_TARGETS && fine->error <= targets[k]; k++) {
-    const PetscBool line = (PetscBool)(coarse->error > targets[k] && coarse->error < 1e2 * fine->error);
-    const PetscReal back = line ? PetscLogReal(targets[k] / fine->error) / PetscLogReal(coarse->error / fine->error) : 0;
-
     for (PetscInt kind = 0; kind < COSTS; kind++) {
-      const PetscReal cost = PetscPowReal(Cost(fine, kind), 1 - back) * PetscPowReal(Cost(coarse, kind), back);
+      const PetscReal cost = BenchCost(coarse, Cost(coarse, kind), fine, Cost(fine, kind), targets[k]);
 
       if (cost >= race->best[side][kind][k]) continue;
       race->best[side][kind][k] = cost;
@@ -205,7 +186,7 @@ static PetscErrorCode EnterOthers(Race *race, PetscBool linear)
 
 static PetscErrorCode Compete(Race *race, PetscBool all)
 {
-  const PetscBool linear = (PetscBool)(strcmp(race->grid->name, "porous_fisher") != 0);
+  const PetscBool linear = (PetscBool)!race->grid->nonlinear;
   Vec             reference;
 
   PetscFunctionBeginUser;
@@ -213,7 +194,7 @@ static PetscErrorCode Compete(Race *race, PetscBool all)
     race->best[i / (COSTS * BENCH_TARGETS)][i / BENCH_TARGETS % COSTS][i % BENCH_TARGETS] = PETSC_INFINITY;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, race->grid->description, &race->problem));
   PetscCall(ProblemGetReference(race->problem, &reference));
-  race->problem->measure = RelativeError;
+  race->problem->measure = ProblemRelativeError;
   PetscCall(Enter(race, OURS, sides[OURS], PETSC_TRUE, ""));
   PetscCall(EnterTuned(race, linear));
   if (all) PetscCall(EnterOthers(race, linear));

@@ -5,12 +5,10 @@
 
 static const PetscReal targets[BENCH_TARGETS] = {1e-3, 1e-5, 1e-7};
 
-/* The largest error over the largest value. */
 static PetscErrorCode Run(Problem *problem, const Contender *contender, PetscReal tolerance, Result *result)
 {
-  char      options[512];
-  PetscReal size;
-  Vec       u, reference;
+  char options[512];
+  Vec  u, reference;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemGetReference(problem, &reference));
@@ -22,15 +20,19 @@ static PetscErrorCode Run(Problem *problem, const Contender *contender, PetscRea
   else if (ProblemSolve(problem, options, 0, u, result)) PetscCall(PetscOptionsPop());
   PetscCall(PetscPopErrorHandler());
   result->solves = result->newtonIterations;
-  PetscCall(VecAXPY(u, -1, reference));
-  PetscCall(VecNorm(reference, NORM_INFINITY, &size));
-  if (result->reason == TS_CONVERGED_TIME) PetscCall(VecNorm(u, NORM_INFINITY, &result->error));
-  if (result->reason == TS_CONVERGED_TIME) result->error /= size;
+  if (result->reason == TS_CONVERGED_TIME) PetscCall(ProblemRelativeError(problem, u, &result->error));
   PetscCall(VecDestroy(&u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lowers `work` to the cheapest way to each target: a run that meets it, or the line from the run before in a log-log plot. */
+/* What a target costs that the finer of two runs meets: by the line between them in a log-log plot, or after a gap as that run. */
+PetscReal BenchCost(const Result *coarse, PetscReal coarseCost, const Result *fine, PetscReal fineCost, PetscReal target)
+{
+  if (!(coarse->error > target && coarse->error < 1e2 * fine->error && fineCost > 0)) return fineCost;
+  return fineCost * PetscPowReal(coarseCost / fineCost, PetscLogReal(target / fine->error) / PetscLogReal(coarse->error / fine->error));
+}
+
+/* Lowers `work` to the cheapest way to each target. */
 PetscErrorCode BenchWork(const Bench *bench, Problem *problem, const char name[], const Contender *contender, Work *work)
 {
   Result   coarse = {.error = PETSC_INFINITY}, fine;
@@ -46,13 +48,8 @@ PetscErrorCode BenchWork(const Bench *bench, Problem *problem, const char name[]
     jacobians = FieldFind(name) ? (PetscReal)FieldTakeJacobians(problem) : 0;
     if (fine.reason != TS_CONVERGED_TIME && level >= 4) work->failures++;
     for (PetscInt k = 0; k < BENCH_TARGETS; k++) {
-      PetscReal solves = (PetscReal)fine.solves;
-
       if (!(fine.error <= targets[k])) continue;
-      if (coarse.error > targets[k] && coarse.error < 1e2 * fine.error)
-        solves *= PetscPowReal((PetscReal)coarse.solves / solves,
-                               PetscLogReal(targets[k] / fine.error) / PetscLogReal(coarse.error / fine.error));
-      work->solves[k]    = PetscMin(work->solves[k], solves);
+      work->solves[k] = PetscMin(work->solves[k], BenchCost(&coarse, (PetscReal)coarse.solves, &fine, (PetscReal)fine.solves, targets[k]));
       work->jacobians[k] = PetscMin(work->jacobians[k], jacobians);
     }
     if (fine.error <= targets[BENCH_TARGETS - 1] || fine.reason == TS_CONVERGED_ITS) met++;

@@ -16,6 +16,7 @@ typedef struct {
 /* runs.c. The name may be followed by the problem's options, as in "burgers -grid 128"; without any, the global ones apply. */
 PetscErrorCode ProblemCreate(MPI_Comm comm, const char description[], Problem **problem);
 PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result);
+PetscErrorCode ProblemRelativeError(Problem *problem, Vec u, PetscReal *error);
 PetscErrorCode ProblemSolve(Problem *problem, const char options[], PetscInt steps, Vec u, Result *result);
 PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result);
 PetscErrorCode ProblemSweep(Problem *problem, const char options[], PetscInt levels, Result runs[], PetscReal *cost, PetscReal *error);

@@ -136,6 +136,22 @@ PetscErrorCode ProblemMeasure(Problem *problem, Vec u, Result *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest error over the largest value, as a problem's measure. */
+PetscErrorCode ProblemRelativeError(Problem *problem, Vec u, PetscReal *error)
+{
+  PetscReal size;
+  Vec       difference;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecNorm(problem->reference, NORM_INFINITY, &size));
+  PetscCall(VecDuplicate(u, &difference));
+  PetscCall(VecWAXPY(difference, -1, problem->reference, u));
+  PetscCall(VecNorm(difference, NORM_INFINITY, error));
+  PetscCall(VecDestroy(&difference));
+  *error /= size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Solves and measures. A run that did not reach the final time has infinite errors. */
 PetscErrorCode ProblemRun(Problem *problem, const char options[], PetscInt steps, Result *result)
 {

@@ -120,6 +120,24 @@ static PetscErrorCode SolveNonlinear(GLMSolver *solver, PetscBool has, Task *tas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where even the safe guess is exact, no relative tolerance can be met. A solve that has stalled with every row at roundoff is done. */
+static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
+{
+  SNES     snes = solver->snes;
+  PetscInt row;
+  Mat      W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverGetMatrix(solver, &W));
+  if (!W || !snes->usesksp || (snes->reason != SNES_DIVERGED_MAX_IT && snes->reason != SNES_DIVERGED_LINE_SEARCH))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverGauge(solver, X));
+  PetscCall(SNESComputeFunction(snes, X, snes->vec_func));
+  PetscCall(GLMEntriesExceed((GLMExcess){snes->vec_func, 1, solver->floor, 0, NULL}, NULL, &row));
+  if (row < 0) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* No iteration corrects a guess along the matrix's null space, so there it stays with the safe one. */
 static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
 {
@@ -205,6 +223,7 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
       PetscCall(PetscInfo(snes, "The solve ended with %s; trying again from the safe guess\n", SNESConvergedReasons[snes->reason]));
       PetscCall(VecCopy(solver->goal.safe, X));
       PetscCall(SolveAsChosen(solver, PETSC_TRUE, &task));
+      PetscCall(AcceptRoundoff(solver, X));
     }
   }
   solver->age.solves++;
