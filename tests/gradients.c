@@ -135,41 +135,51 @@ static PetscErrorCode Cost(const Setting *setting, const double change[], double
 }
 
 /* Without an integral, a second cost, u_2, goes along. */
-static PetscErrorCode Adjoint(const Setting *setting, const char trajectory[], Number gradients[2][UNKNOWNS])
+static PetscErrorCode GoBack(const Setting *setting, System *s, Number gradients[2][UNKNOWNS])
 {
   const int costs = setting->integral ? 1 : 2;
-  System    s;
   Vec       lambda[2], mu[2];
 
   PetscFunctionBeginUser;
-  PetscCall(Open(setting, Text("-ts_save_trajectory -ts_trajectory_type %s", trajectory), (double[UNKNOWNS]){0}, &s));
   for (int k = 0; k < costs; k++) {
-    PetscCall(VecDuplicate(s.u, &lambda[k]));
+    PetscCall(VecDuplicate(s->u, &lambda[k]));
     PetscCall(Scatter((Number[]){0, k == 0, k == 1}, lambda[k]));
     PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, PARAMETERS, &mu[k]));
   }
-  PetscCall(TSSetCostGradients(s.ts, costs, lambda, mu));
-  PetscCall(TSSolve(s.ts, s.u));
-  PetscCall(TSAdjointSolve(s.ts));
+  PetscCall(TSSetCostGradients(s->ts, costs, lambda, mu));
+  PetscCall(TSAdjointSolve(s->ts));
   for (int k = 0; k < costs; k++) {
     PetscCall(Gather(lambda[k], gradients[k]));
     PetscCall(Gather(mu[k], gradients[k] + N));
   }
-  PetscCall(SystemClose(&s));
+  PetscCall(SystemClose(s));
   for (int k = 0; k < costs; k++) PetscCall(VecDestroy(&lambda[k]));
   for (int k = 0; k < costs; k++) PetscCall(VecDestroy(&mu[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AgreesWithForward(const Setting *setting, Number gradients[2][UNKNOWNS])
+static PetscErrorCode Adjoint(const Setting *setting, const char trajectory[], Number gradients[2][UNKNOWNS])
 {
+  System s;
+
+  PetscFunctionBeginUser;
+  PetscCall(Open(setting, Text("-ts_save_trajectory -ts_trajectory_type %s", trajectory), (double[UNKNOWNS]){0}, &s));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(GoBack(setting, &s, gradients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In one run, since under error control the steps depend on which derivatives are taken. */
+static PetscErrorCode AgreesWithForward(const Setting *setting)
+{
+  Number gradients[2][UNKNOWNS];
   System s;
   Mat    sensitivities, ofIntegral = NULL;
   Vec    column;
   Number values[N], integral[PARAMETERS] = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(Open(setting, "", (double[UNKNOWNS]){0}, &s));
+  PetscCall(Open(setting, "-ts_save_trajectory -ts_trajectory_type memory", (double[UNKNOWNS]){0}, &s));
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, PARAMETERS, NULL, &sensitivities));
   PetscCall(MatAssemblyBegin(sensitivities, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(sensitivities, MAT_FINAL_ASSEMBLY));
@@ -184,6 +194,7 @@ static PetscErrorCode AgreesWithForward(const Setting *setting, Number gradients
     PetscCall(TSForwardSetSensitivities(quadrature, 1, ofIntegral));
   }
   PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(GoBack(setting, &s, gradients));
   if (ofIntegral) {
     PetscCall(MatDenseGetColumnVecRead(ofIntegral, 0, &column));
     PetscCall(Gather(column, integral));
@@ -198,7 +209,6 @@ static PetscErrorCode AgreesWithForward(const Setting *setting, Number gradients
   }
   PetscCall(MatDestroy(&sensitivities));
   PetscCall(MatDestroy(&ofIntegral));
-  PetscCall(SystemClose(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -222,7 +232,7 @@ static PetscErrorCode Compare(Setting setting, const Setting *truth, const char 
   CHECK_NEAR(Text("adjoint, %s, %s", options, trajectory), slope, (cost[0] - cost[1]) / 2e-4, tolerance);
   for (int k = 0; k < 2; k++) remainder[k] = cost[2 + k] - (cost[0] + cost[1]) / 2 - slope * (k ? 5e-3 : 1e-2);
   if (!truth) CHECK_NEAR("the order of Taylor's remainder", log2(remainder[0] / remainder[1]), 2, 0.1);
-  PetscCall(AgreesWithForward(&setting, gradients));
+  PetscCall(AgreesWithForward(&setting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -247,7 +257,7 @@ static PetscErrorCode LayerInGradient(void)
   PetscCall(TSSolve(s.ts, s.u));
   PetscCall(TSAdjointSolve(s.ts));
   PetscCall(Gather(lambda, gradient));
-  CHECK_NEAR("a layer in the gradient", creal(gradient[1]), (1 - 1 / 3000.0) / 3000, 1e-5);
+  CHECK_NEAR("a layer in the gradient", creal(gradient[1]), (1 - 1 / 3000.0) / 3000, 1e-6);
   PetscCall(SystemClose(&s));
   PetscCall(VecDestroy(&lambda));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,7 +284,7 @@ static PetscErrorCode Test(void)
     PetscCall(Compare((Setting){Massive, Mild, STEPS "-ts_imexglm_rhs_form slope", flag}, NULL, "memory", 1e-7));
     PetscCall(Compare((Setting){Massive, Mild, STEPS "-ts_imexglm_rhs_form residual", flag}, NULL, "memory", 1e-7));
     PetscCall(Compare((Setting){Stiff, Mild, "-ts_atol 1e-8 -ts_rtol 1e-8", flag},
-                      &(Setting){Stiff, Mild, "-ts_adapt_type none -ts_dt 0.002", flag}, "memory", 1e-5));
+                      &(Setting){Stiff, Mild, "-ts_adapt_type none -ts_dt 0.002", flag}, "memory", 1e-7));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

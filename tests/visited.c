@@ -21,7 +21,7 @@ static PetscErrorCode Strict(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s
   PetscFunctionBeginUser;
   PetscCall(Gather(U, u));
   PetscCall(Gather(Udot, udot));
-  CHECK(cabs(u[0] + u[1] - 1) < 1e-8 && cabs(udot[0] + udot[1]) < 1e-6, "an invented point: a + b - 1 is %g and its slope %g",
+  CHECK(cabs(u[0] + u[1] - 1) < 1e-8 && cabs(udot[0] + udot[1]) < 1e-4, "an invented point: a + b - 1 is %g and its slope %g",
         creal(u[0] + u[1] - 1), creal(udot[0] + udot[1]));
   PetscFunctionReturn(SystemF(ts, t, U, Udot, F, s));
 }

@@ -103,7 +103,7 @@ static PetscErrorCode ClearFailure(KSP ksp)
 }
 
 /* R has this norm. Where the solve is loosened to rtol and then judged row by row, that stands for *left, and saves its reduction. */
-static PetscErrorCode Solve(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left)
+PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left)
 {
   Mat                W = solver->snes->jacobian;
   MatNullSpace       kernel;
@@ -152,7 +152,7 @@ PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscRe
   const PetscReal rtol = norm > 0 ? GLMForcing(solver, norm, loosest) : 0;
 
   solver->loosened = (PetscBool)(rtol > GLM_CHECK_RTOL);
-  return Solve(solver, PETSC_FALSE, R, norm, rtol, D, left);
+  return GLMSolverApply(solver, PETSC_FALSE, R, norm, rtol, D, left);
 }
 
 /* Did the last solve end because its Krylov method iterated in vain, and not for a bad pivot or a NaN? */
@@ -161,19 +161,19 @@ PetscBool GLMSolverKrylovFailed(const GLMSolver *solver)
   return (PetscBool)(solver->snes->reason == SNES_DIVERGED_LINEAR_SOLVE && solver->snes->linear_its > solver->snes->iter + 1);
 }
 
-/* W D = R or its transpose, refined until it is exact or gets no better. *left is the residual's norm over R's, or -1. */
-PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
+/* W D = R, refined until it is exact or gets no better. *left is the residual's norm over R's, or -1. */
+PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
 {
   PetscReal norm, rate;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverNorm(R, &norm));
-  PetscCall(Solve(solver, transpose, R, norm, 0, D, left));
+  PetscCall(GLMSolverApply(solver, PETSC_FALSE, R, norm, 0, D, left));
   for (PetscInt round = 0; round < MAX_REFINEMENTS && REFINED < *left; round++) {
     PetscCall(GLMSolverWork(R, &solver->before));
     PetscCall(GLMSolverWork(R, &solver->probe));
     PetscCall(VecCopy(solver->linear, solver->before));
-    PetscCall(Solve(solver, transpose, solver->before, *left * norm, 0, solver->probe, &rate));
+    PetscCall(GLMSolverApply(solver, PETSC_FALSE, solver->before, *left * norm, 0, solver->probe, &rate));
     if (rate < 0 || rate > 0.5) break;
     PetscCall(VecAXPY(D, 1, solver->probe));
     *left *= rate;

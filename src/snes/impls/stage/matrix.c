@@ -1,5 +1,6 @@
 /* The matrix that the SNES holds: forming it, and knowing whether it is still there. */
 #include "stage.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/snesimpl.h>
 #include <petscdmshell.h>
 
@@ -121,19 +122,6 @@ PetscErrorCode GLMSolverFollow(GLMSolver *solver, PetscBool *differenced)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* -ksp_diagonal_scale would leave the matrix scaled, and products with W would be with that. */
-static PetscErrorCode Unscale(SNES snes)
-{
-  KSP       ksp;
-  PetscBool scaled;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPGetDiagonalScale(ksp, &scaled));
-  if (scaled) PetscCall(KSPSetDiagonalScaleFix(ksp, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Readies the SNES as SNESSolve() would, for use outside it. */
 PetscErrorCode GLMSolverPose(GLMSolver *solver, Vec b, Vec X)
 {
@@ -148,7 +136,22 @@ PetscErrorCode GLMSolverPose(GLMSolver *solver, Vec b, Vec X)
   PetscCall(SNESGetDM(snes, &dm));
   PetscCall(DMShellSetGlobalVector(dm, X));
   PetscCall(SNESSetUp(snes));
-  PetscCall(Unscale(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPSetUp(), but -ksp_diagonal_scale leaves the matrices scaled only during a solve: products with W are needed between them. */
+static PetscErrorCode SetUpUnscaled(KSP ksp, Mat A, Mat P)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetOperators(ksp, A, P));
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  if (!ksp->dscale || ksp->dscalefix2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecReciprocal(ksp->diagonal));
+  PetscCall(MatDiagonalScale(P, ksp->diagonal, ksp->diagonal));
+  if (A != P) PetscCall(MatDiagonalScale(A, ksp->diagonal, ksp->diagonal));
+  PetscCall(VecReciprocal(ksp->diagonal));
+  ksp->dscalefix = ksp->dscalefix2 = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,9 +170,7 @@ static PetscErrorCode Build(SNES snes, Vec X, int parts)
   if (parts & PRECONDITIONER) snes->lagpreconditioner = 1;
   if (parts & PRECONDITIONER) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
   if (parts & JACOBIAN) error = SNESComputeJacobian(snes, X, snes->jacobian, snes->jacobian_pre);
-  if (!error && parts & FACTORS) error = KSPSetOperators(ksp, snes->jacobian, snes->jacobian_pre);
-  if (!error && parts & FACTORS) error = KSPSetUp(ksp);
-  if (!error && parts & FACTORS) error = KSPSetUpOnBlocks(ksp);
+  if (!error && parts & FACTORS) error = SetUpUnscaled(ksp, snes->jacobian, snes->jacobian_pre);
   snes->lagjacobian       = lags[0] == -2 ? -1 : lags[0];
   snes->lagpreconditioner = lags[1] == -2 ? -1 : lags[1];
   PetscCall(error);
@@ -197,7 +198,7 @@ PetscErrorCode GLMSolverExamine(GLMSolver *solver, Vec X, PetscBool *assembled)
   PetscFunctionBegin;
   *assembled        = PETSC_FALSE;
   solver->age.shift = 0;
-  PetscCall(Unscale(snes));
+  if (snes->ksp && snes->ksp->dscale) snes->ksp->dscalefix = PETSC_TRUE; /* also where another SNES type sets it up */
   PetscCall(GLMSolverWork(X, &solver->point));
   if (X != solver->point) PetscCall(VecCopy(X, solver->point));
   if (solver->goal.examine) PetscCall(solver->goal.examine(solver->goal.context, X, assembled));

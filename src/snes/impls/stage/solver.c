@@ -44,7 +44,9 @@ static PetscErrorCode SolveAsChosen(GLMSolver *solver, PetscBool renew, Task *ta
 
   PetscFunctionBegin;
   if (renew) PetscCall(GLMSolverPose(solver, task->b, task->X));
+  task->linearIterations -= solver->asides;
   if (renew) PetscCall(GLMSolverExamine(solver, task->X, &assembled));
+  task->linearIterations += solver->asides; /* SNESSolve() counts anew */
   PetscCall(SolveWithLag(snes, snes, renew ? 1 : 0, task));
   if (renew && snes->iter && snes->reason > 0) {
     PetscCall(GLMSolverNoteMatrix(solver));

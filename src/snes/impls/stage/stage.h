@@ -98,9 +98,13 @@ PetscReal      GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loo
 
 /* linear.c */
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
+PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left);
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
 PetscBool      GLMSolverKrylovFailed(const GLMSolver *solver);
-PetscErrorCode GLMSolverRefine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);
+PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left);
+
+/* exact.c */
+PetscErrorCode GLMSolverExact(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);
 
 /* matrix.c */
 PetscErrorCode GLMSolverWork(Vec like, Vec *work);

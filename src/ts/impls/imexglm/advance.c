@@ -28,11 +28,10 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
   } else {
     glm->stepper.delay    = (GLMStartTime(ts) - ts->ptime) / h;
     glm->stepper.exacting = (PetscBool)(glm->run.control.members[glm->attempt.plan.state.pace.next].family == GLM_GENERAL);
+    glm->stepper.recorded = (PetscBool)(ts->trajectory || ts->forward_solve);
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer  = start->layer;
     glm->attempt.report.smooth = start->smooth;
-    glm->attempt.report.unseen =
-        (PetscBool)(glm->stepper.adaptive && glm->stepper.equations.has[GLM_IMPLICIT] && glm->attempt.report.differentiated);
     if (glm->stepper.adaptive) glm->attempt.report.error = start->error;
   }
   PetscCall(PetscLogEventEnd(GLM_Start, ts, 0, 0, 0));
@@ -80,19 +79,23 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills in what control/ wants to know of the step. */
-static PetscErrorCode Measure(TS ts, PetscBool *ok)
+/* Fills in what control/ wants to know of the step. Tangents do not follow one that the solution's own error rejects. */
+static PetscErrorCode Measure(TS ts, PetscInt rejections, PetscBool *ok)
 {
   TS_IMEXGLM *glm    = GLMOf(ts);
   GLMReport  *report = &glm->attempt.report;
   PetscReal   size   = 0;
+  PetscBool   tangents;
 
   PetscFunctionBegin;
   if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
   else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, NULL, &report->error));
+  tangents = (PetscBool)(glm->tangents.n && glm->stepper.adaptive && report->error <= 1);
+  if (tangents) PetscCall(GLMTangentsEstimate(ts, rejections, PETSC_FALSE));
   if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->fit.gain, report->errors));
+  if (tangents) PetscCall(GLMTangentsEstimate(ts, rejections, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,17 +129,14 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   PetscFunctionBegin;
   *ok             = PETSC_TRUE;
   attempt->retry  = (PetscBool)(rejections > 0);
-  attempt->report = (GLMReport){.error          = -1,
-                                .cost           = rejections ? attempt->report.cost : 0,
-                                .differentiated = (PetscBool)(ts->trajectory || ts->forward_solve),
-                                .fit.gain       = 1};
+  attempt->report = (GLMReport){.error = -1, .cost = rejections ? attempt->report.cost : 0, .fit.gain = 1};
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) attempt->report.errors[k] = -1;
   PetscCall(GLMAdaptPlan(ts, rejections));
   PetscCall(Brief(ts, rejections));
   if (attempt->plan.restart) PetscCall(Restart(ts, start, ok));
   if (*ok && glm->run.history.kind == GLM_STEP_NONE) PetscCall(TakeStages(ts, ok));
   attempt->report.price = solver->age.price;
-  if (*ok) PetscCall(Measure(ts, ok));
+  if (*ok) PetscCall(Measure(ts, rejections, ok));
   glm->run.solves[attempt->plan.member] += ts->snes_its - solves;
   attempt->report.solves     = (PetscReal)(ts->snes_its - solves);
   attempt->report.iterations = (PetscReal)(ts->ksp_its - solver->asides - iterations);
@@ -189,12 +189,13 @@ static PetscErrorCode Begin(TS ts)
   PetscCall(GLMHookDM(ts, ts->dm));
   PetscCall(GLMAdaptBeginStep(ts));
   PetscCall(GLMHasChanged(ts, glm->attempt.flags, &changed));
-  if (!GLMDerivativesAreUnbroken(ts)) changed = PETSC_TRUE;
-  GLMWitnessDrop(&run->problem);
+  PetscCall(GLMCompareNumbers(ts, &changed));
+  PetscCall(GLMDerivativesCompare(ts, &changed));
   if (changed) PetscCall(BeginAfresh(ts));
   glm->attempt.open  = PETSC_TRUE;
   run->history.depth = run->control.automatic && glm->stepper.adaptive ? GLM_MAX_BDF + 2 : 0;
   PetscCall(GLMDerivativesBeginStep(ts, changed));
+  GLMWitnessDrop(&run->problem);
   PetscCall(GLMHistoryAdvance(&run->history, run->control.members[run->control.now.pace.next].family));
   run->baseTime = ts->ptime;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -247,11 +248,10 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
 {
   TS_IMEXGLM    *glm    = GLMOf(ts);
   GLMStartReport start  = {0};
-  PetscBool      accept = PETSC_TRUE, replayed, ok;
+  PetscBool      accept = PETSC_TRUE, ok;
 
   PetscFunctionBegin;
-  PetscCall(GLMDerivativesReplay(ts, &replayed));
-  if (replayed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (glm->adjoint.replaying) PetscFunctionReturn(GLMDerivativesReplay(ts));
   PetscCall(Begin(ts));
   for (PetscInt rejections = 0; !ts->reason; rejections++) {
     const PetscReal tried = ts->time_step;

@@ -93,7 +93,45 @@ PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *cha
   if (!GLMRecordEndsNow(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   same = (PetscBool)!flags[GLM_MOVED];
   if (!same && record->interpolated) PetscCall(IsInterpolant(ts, &same));
-  if (same && !flags[GLM_FLAGGED]) PetscCall(GLMWitnessCompare(&glm->run.problem, changed, NULL));
+  if (same && !flags[GLM_FLAGGED]) PetscCall(GLMWitnessCompare(&glm->run.problem, &glm->run.problem.witness, changed, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* GLMWitnessCompare(), as if the step had this number. */
+PetscErrorCode GLMCompareAtStep(TS ts, PetscInt step, const GLMWitness *witness, PetscBool *changed)
+{
+  const PetscInt own = ts->steps;
+  PetscErrorCode error;
+
+  ts->steps = step;
+  error     = GLMWitnessCompare(&GLMOf(ts)->run.problem, witness, changed, NULL);
+  ts->steps = own;
+  return error;
+}
+
+/*
+  Functions may pick their data by the step number, with no hook to watch. That is looked for at every step of a run with derivatives
+  or once it has been seen, and otherwise whenever the number has doubled. A function that differs from itself is only noisy.
+*/
+PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed)
+{
+  TS_IMEXGLM    *glm     = GLMOf(ts);
+  GLMProblem    *problem = &glm->run.problem;
+  PetscBool      noisy   = PETSC_FALSE;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  if (!ts->steps) glm->record.numbered = PETSC_FALSE;
+  if (*changed || !ts->steps || problem->witness.at.u) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->trajectory && !ts->forward_solve && !glm->record.numbered && (ts->steps & (ts->steps - 1))) PetscFunctionReturn(PETSC_SUCCESS);
+  ts->steps--;
+  error = GLMWitnessTake(problem, ts->ptime, GLMHistorySolution(&glm->run.history));
+  ts->steps++;
+  PetscCall(error);
+  PetscCall(GLMWitnessCompare(problem, &problem->witness, changed, NULL));
+  if (*changed) PetscCall(GLMCompareAtStep(ts, ts->steps - 1, &problem->witness, &noisy));
+  if (noisy) *changed = PETSC_FALSE;
+  if (*changed) glm->record.numbered = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +142,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time,
 
   PetscFunctionBegin;
   PetscCall(GLMTry(ts, &glm));
-  if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!glm || step < 0 || glm->adjoint.replaying) PetscFunctionReturn(PETSC_SUCCESS);
   glm->record.monitored = (PetscBool)!ts->reason;
   if (ts->reason) glm->record.alone = PETSC_FALSE;
   if (ts->reason > 0 && !glm->run.problem.witness.at.u && GLMRecordEndsNow(ts))

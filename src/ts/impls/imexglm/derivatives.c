@@ -1,58 +1,115 @@
-/* TSAdjoint, forward sensitivities and cost integrals, all from the tape. A run that has none of them has no tape. */
+/* Recording the steps for an adjoint, forward sensitivities or cost integrals. A run that has none of them has no tape. */
 #include "imexglmimpl.h"
 #include <petscdt.h>
 
-#define GAUSS_POINTS 3 /* on the dense output; exact to order 6 */
+#define GAUSS_POINTS 3   /* on the dense output; exact to order 6 */
+#define SMALL_RECORD 1e6 /* unknowns times steps, up to which a record on disk is not worth computing twice */
+#define STRETCH_ROOM 4e6 /* a rank's unknowns times the steps of a stretch, where no stride says how long that is */
+#define SHORTEST     8
+#define LONGEST      64
 
 static PetscBool WantsTape(TS ts)
 {
   return (PetscBool)(ts->trajectory || ts->forward_solve || ts->quadraturets);
 }
 
-/* A history that was made off the tape cannot be differentiated, and must go. */
-PetscBool GLMDerivativesAreUnbroken(TS ts)
+/*
+  A history that was made off the tape cannot be differentiated. Nor can one over a jump in the derivative by the parameters, which the
+  functions' values need not show: a dose may be zero, or the controls that a program picks by the step number all alike.
+*/
+PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed)
 {
-  const GLMTape *tape = GLMOf(ts)->tape;
-
-  return (PetscBool)(!WantsTape(ts) || (GLMTapeContinues(tape, ts->steps) && (!ts->forward_solve || tape->tangent.n)));
-}
-
-/* The last step's vectors follow a trajectory onto the disk. */
-static PetscErrorCode StoreLastStep(TS ts)
-{
-  const GLMTape *tape = GLMOf(ts)->tape;
-  GLMSegment    *last = GLMTapeContinues(tape, ts->steps) ? &tape->segments[tape->nsegments - 1] : NULL;
-  char           file[PETSC_MAX_PATH_LEN];
-  PetscBool      disk;
+  TS_IMEXGLM    *glm    = GLMOf(ts);
+  const GLMPoint at     = {ts->ptime, 1 / ts->time_step, GLMHistorySolution(&glm->run.history), glm->run.problem.slope};
+  PetscBool      jumped = PETSC_FALSE, unnumbered = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->trajectory, TSTRAJECTORYBASIC, &disk));
-  if (!disk || !last || !last->kept) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(file, sizeof(file), "%s/imexglm-%06" PetscInt_FMT ".bin", ts->trajectory->dirname, last->step));
-  PetscCall(GLMSegmentStore(last, file));
+  glm->recording.continued = (PetscBool)(GLMTapeContinues(glm->tape, ts->steps) && GLMRecordEndsNow(ts));
+  if (!WantsTape(ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!glm->recording.continued) *changed = PETSC_TRUE;
+  if (!glm->recording.continued) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMTangentsCompare(ts, changed));
+  if (!*changed && GLMTapeLast(glm->tape)->kept) PetscCall(GLMParametersCompare(ts, ts->steps, &at, &jumped));
+  if (jumped && glm->stepper.adaptive) PetscCall(GLMParametersCompare(ts, ts->steps - 1, &at, &unnumbered));
+  PetscCheck(unnumbered, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
+             "The derivative by the parameters depends on the step number, but error control chooses the steps; use -ts_adapt_type none");
+  if (jumped) *changed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of PETSc's trajectories, only these two can take an adjoint back. */
-static PetscErrorCode KeepsSteps(TS ts, PetscBool *keeps)
+/* The record goes where the trajectory keeps its files, and heeds its stride or its limit. Those can be read from the options alone. */
+static PetscErrorCode PlanStorage(TS ts)
 {
-  return PetscObjectTypeCompareAny((PetscObject)ts->trajectory, keeps, TSTRAJECTORYBASIC, TSTRAJECTORYMEMORY, "");
-}
-
-PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
-{
-  TS_IMEXGLM *glm  = GLMOf(ts);
-  PetscBool   keep = PETSC_FALSE;
+  static const char *const limits[]  = {"-ts_trajectory_stride", "-ts_trajectory_max_cps_ram", "-ts_trajectory_max_units_ram"};
+  GLMRecording            *recording = &GLMOf(ts)->recording;
+  PetscObject              tj        = (PetscObject)ts->trajectory;
+  PetscMPIInt              rank, ranks, found;
+  PetscInt                 n;
+  PetscBool                basic, exists = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!WantsTape(ts)) PetscFunctionReturn(GLMTapeDestroy(&glm->pool, &glm->tape));
+  PetscCallMPI(MPI_Comm_rank(tj->comm, &rank));
+  PetscCallMPI(MPI_Comm_size(tj->comm, &ranks));
+  if (!rank && ts->trajectory->dirname) PetscCall(PetscTestDirectory(ts->trajectory->dirname, 'w', &exists));
+  found = exists;
+  PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, tj->comm));
+  PetscCall(PetscObjectTypeCompare(tj, TSTRAJECTORYBASIC, &basic));
+  PetscCall(VecGetSize(ts->vec_sol, &n));
+  recording->filed  = (PetscBool)found;
+  recording->first  = basic ? ts->steps + (PetscInt)(SMALL_RECORD / (double)PetscMax(n, 1)) : 0;
+  recording->length = 0;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(limits) && recording->length <= 1 && !basic; i++)
+    PetscCall(PetscOptionsGetInt(tj->options, tj->prefix, limits[i], &recording->length, NULL));
+  if (recording->length <= 1)
+    recording->length = found ? (PetscInt)PetscClipInterval(STRETCH_ROOM * ranks / (double)PetscMax(n, 1), SHORTEST, LONGEST) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Steps are computed again only where no hook may have changed what the functions read. */
+static PetscBool MayRepeat(TS ts)
+{
+  const TS_IMEXGLM *glm = GLMOf(ts);
+
+  return (PetscBool)(!glm->attempt.flags[GLM_WATCHED] && !ts->event && ts->steps >= glm->recording.first);
+}
+
+static PetscErrorCode CloseStretch(TS ts, PetscBool afresh)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  const GLMSegment *last    = GLMTapeLast(glm->tape);
+  const GLMWitness *witness = &glm->run.problem.witness;
+  const PetscBool   told    = (PetscBool)(glm->recording.continued && last->kept);
+  char              file[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBegin;
+  if (!last || !last->stretch || last->stretch->end || !(glm->recording.continued || last->step < ts->steps))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (last->stretch->repeatable && MayRepeat(ts) && told && !afresh && ts->steps % glm->recording.length)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(file, sizeof(file), "%s/imexglm-%06" PetscInt_FMT ".bin", ts->trajectory->dirname ? ts->trajectory->dirname : ".",
+                          last->stretch->first));
+  PetscCall(GLMStretchClose(glm->tape, glm->recording.filed ? file : NULL,
+                            (Vec[]){told ? witness->at.u : NULL, witness->at.slope, witness->values[0], witness->values[1]}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While the witness of the last step is still there. */
+PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
+{
+  TS_IMEXGLM *glm = GLMOf(ts);
+  PetscBool   keep;
+
+  PetscFunctionBegin;
+  if (!WantsTape(ts)) PetscFunctionReturn(glm->tape ? GLMDerivativesReset(ts) : PETSC_SUCCESS);
   if (!glm->tape) PetscCall(GLMTapeCreate(&glm->pool, &glm->tape));
-  if (ts->trajectory) PetscCall(KeepsSteps(ts, &keep));
-  PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only || !ts->trajectory->adjoint_solve_mode, PetscObjectComm((PetscObject)ts),
-             PETSC_ERR_SUP,
+  PetscCall(GLMAdjointIsPossible(ts, &keep));
+  PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "A trajectory of solutions only would handle each event again on the way back; use -ts_trajectory_solution_only 0");
-  if (keep) PetscCall(StoreLastStep(ts));
-  PetscCall(GLMTapeBeginStep(glm->tape, ts->steps, ts->ptime, keep, afresh ? glm->run.history.values[0].u : NULL));
+  if (keep && GLMTapeLast(glm->tape)) PetscCall(CloseStretch(ts, afresh));
+  if (keep && !glm->recording.continued) PetscCall(PlanStorage(ts));
+  if (afresh) PetscCall(GLMTangentsBegin(ts, glm->recording.continued));
+  PetscCall(GLMTapeBeginStep(glm->tape, ts->steps, ts->ptime, keep, &glm->run.history, afresh));
+  if (keep && glm->recording.length) PetscCall(GLMStretchOpen(glm->tape, MayRepeat(ts)));
   glm->undo.integrals = glm->undo.sensitivities = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,11 +117,14 @@ PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
 /* The step from ts->ptime to `end` has been accepted. */
 PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS_IMEXGLM *glm      = GLMOf(ts);
+  Vec         solution = GLMHistorySolution(&glm->run.history);
+  GLMSegment *segment  = GLMTapeLast(glm->tape);
   PetscReal   nodes[GAUSS_POINTS], weights[GAUSS_POINTS];
 
   PetscFunctionBegin;
   if (!glm->tape) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMTangentsFollow(ts));
   if (ts->quadraturets) PetscCall(PetscDTGaussQuadrature(GAUSS_POINTS, 0, 1, nodes, weights));
   for (PetscInt k = 0; ts->quadraturets && k < GAUSS_POINTS; k++) {
     GLMSum sum = {0};
@@ -72,20 +132,11 @@ PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end)
     GLMAddInterpolant(&glm->run.history, nodes[k], 0, 1, &sum);
     PetscCall(GLMTapeIntegrate(glm->tape, ts->ptime + nodes[k] * (end - ts->ptime), weights[k] * (end - ts->ptime), &sum.u));
   }
-  PetscCall(GLMTapeEndStep(glm->tape, end, GLMHistorySolution(&glm->run.history)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Copies the sensitivities of the solution and of the integrals into `undo`, or back. */
-static PetscErrorCode Keep(TS ts, PetscBool back)
-{
-  Mat own[2] = {ts->mat_sensip, ts->quadraturets ? ts->quadraturets->mat_sensip : NULL}, *kept = GLMOf(ts)->undo.matrices;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < 2 && own[k]; k++) {
-    if (!kept[k]) PetscCall(MatDuplicate(own[k], MAT_DO_NOT_COPY_VALUES, &kept[k]));
-    PetscCall(MatCopy(back ? kept[k] : own[k], back ? own[k] : kept[k], SAME_NONZERO_PATTERN));
-  }
+  PetscCall(GLMTapeEndStep(glm->tape, end, solution));
+  if (!ts->trajectory && !ts->forward_solve) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMParametersNote(ts, &(GLMPoint){end, 1 / ts->time_step, solution, glm->run.problem.slope}, &segment->noted));
+  segment->adaptive = glm->stepper.adaptive;
+  segment->scouted  = (PetscBool)(glm->tangents.n > glm->tangents.columns && !glm->tangents.spent);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,28 +146,17 @@ PetscErrorCode GLMDerivativesRollBack(TS ts)
 
   PetscFunctionBegin;
   if (!glm->tape) PetscFunctionReturn(PETSC_SUCCESS);
-  glm->tape->segments[glm->tape->nsegments - 1].kept = PETSC_FALSE;
-  if (glm->undo.integrals) PetscCall(VecCopy(glm->undo.vector, ts->quadraturets->vec_sol));
-  if (glm->undo.sensitivities) PetscCall(Keep(ts, PETSC_TRUE));
+  GLMTapeLast(glm->tape)->kept = PETSC_FALSE;
+  if (glm->undo.integrals) PetscCall(VecAXPY(ts->quadraturets->vec_sol, -1, glm->recording.gain));
+  PetscCall(GLMTangentsRollBack(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On the way back a trajectory takes steps again, to recover what it has not stored. The tape has their outcome. */
-PetscErrorCode GLMDerivativesReplay(TS ts, PetscBool *replayed)
+/* The segment that took this step, with its copies in memory. */
+PetscErrorCode GLMDerivativesRecall(TS ts, PetscInt step, GLMSegment **segment)
 {
-  const GLMSegment *segment = ts->adjoint_max_steps ? GLMTapeFind(GLMOf(ts)->tape, ts->steps) : NULL;
+  const GLMLinearisation equations = GLMLinearisationOf(ts);
 
-  PetscFunctionBegin;
-  *replayed = (PetscBool)(segment && !segment->file);
-  if (!*replayed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(segment->ops[segment->nops - 1].point, ts->vec_sol));
-  ts->ptime     = segment->end;
-  ts->time_step = segment->end - segment->begin;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Recorded(TS ts, PetscInt step, GLMSegment **segment)
-{
   PetscFunctionBegin;
   *segment = GLMTapeFind(GLMOf(ts)->tape, step);
   PetscCheck(*segment, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
@@ -124,141 +164,69 @@ static PetscErrorCode Recorded(TS ts, PetscInt step, GLMSegment **segment)
              " was not recorded. Call TSSetSaveTrajectory() before the forward run, with a basic or memory trajectory, "
              "and run it with this TS from its beginning",
              step);
+  PetscCall(GLMTapeRecall(GLMOf(ts)->tape, &equations, *segment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Forwards or on the way back, ts->steps is the step's number. */
-static PetscErrorCode TSIntegrate_IMEXGLM(TS ts)
+/* On the way back a trajectory takes steps again, to recover what it has not stored. The tape has their outcome. */
+PetscErrorCode GLMDerivativesReplay(TS ts)
 {
-  TS_IMEXGLM *glm       = GLMOf(ts);
-  Vec         integrals = ts->quadraturets->vec_sol, integrand;
   GLMSegment *segment;
 
   PetscFunctionBegin;
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Recorded(ts, ts->steps, &segment));
-  PetscCall(VecDestroy(&glm->undo.vector));
-  PetscCall(VecDuplicate(integrals, &glm->undo.vector));
-  PetscCall(VecCopy(integrals, glm->undo.vector));
-  glm->undo.integrals = PETSC_TRUE;
-  PetscCall(VecDuplicate(integrals, &integrand));
-  PetscCall(GLMSegmentLoad(segment, ts->vec_sol));
+  PetscCall(GLMDerivativesRecall(ts, ts->steps, &segment));
+  PetscCall(VecCopy(segment->ops[segment->nops - 1].point, ts->vec_sol));
+  ts->ptime     = segment->end;
+  ts->time_step = segment->end - segment->begin;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the cost integrals gain in this step. */
+PetscErrorCode GLMDerivativesIntegrate(TS ts, const GLMSegment *segment)
+{
+  Vec *gain = &GLMOf(ts)->recording.gain, integrand;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(gain));
+  PetscCall(VecDuplicate(ts->quadraturets->vec_sol, gain));
+  PetscCall(VecZeroEntries(*gain));
+  PetscCall(VecDuplicate(*gain, &integrand));
   for (const GLMOp *op = segment->ops; op < segment->ops + segment->nops; op++) {
     if (op->kind != GLM_OP_INTEGRAND) continue;
     PetscCall(TSComputeRHSFunction(ts->quadraturets, op->time, op->point, integrand));
-    PetscCall(VecAXPY(integrals, op->factor, integrand));
+    PetscCall(VecAXPY(*gain, op->factor, integrand));
   }
-  PetscCall(GLMSegmentUnload(segment));
   PetscCall(VecDestroy(&integrand));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefuseBounds(TS ts)
+PetscErrorCode TSForwardIntegral_IMEXGLM(TS ts)
 {
-  PetscFunctionBegin;
-  PetscCheck(!GLMOf(ts)->run.problem.bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "TSIMEXGLM has no sensitivities for a problem with bounds; remove them, or smooth them into g");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TSForwardStep_IMEXGLM(TS ts)
-{
-  const GLMLinearisation equations = GLMLinearisationOf(ts);
-  TS_IMEXGLM            *glm       = GLMOf(ts);
-  Vec                   *columns, column;
-  PetscInt               n;
+  TS_IMEXGLM *glm = GLMOf(ts);
+  GLMSegment *segment;
 
   PetscFunctionBegin;
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RefuseBounds(ts));
-  PetscCheck(glm->tape && glm->tape->segments[glm->tape->nsegments - 1].kept, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
-             "TSForwardStep() must follow a successful TSStep()");
-  PetscCall(Keep(ts, PETSC_FALSE));
-  glm->undo.sensitivities = PETSC_TRUE;
-  PetscCall(MatGetSize(ts->mat_sensip, NULL, &n));
-  PetscCall(VecDuplicateVecs(ts->vec_sol, n, &columns));
-  for (PetscInt j = 0; j < n; j++) PetscCall(MatGetColumnVector(ts->mat_sensip, columns[j], j));
-  PetscCall(GLMTapeTangent(glm->tape, &equations, n, columns));
-  glm->run.problem.stage.Z = NULL;
-  for (PetscInt j = 0; j < n; j++) {
-    PetscCall(MatDenseGetColumnVecWrite(ts->mat_sensip, j, &column));
-    PetscCall(VecCopy(columns[j], column));
-    PetscCall(MatDenseRestoreColumnVecWrite(ts->mat_sensip, j, &column));
-  }
-  PetscCall(VecDestroyVecs(n, &columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TSForwardGetStages_IMEXGLM(PETSC_UNUSED TS ts, PetscInt *ns, Mat *stages[])
-{
-  PetscFunctionBegin;
-  if (ns) *ns = 0;
-  if (stages) *stages = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TSForwardReset_IMEXGLM(TS ts)
-{
-  GLMUndo *undo = &GLMOf(ts)->undo;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < 2; k++) PetscCall(MatDestroy(&undo->matrices[k]));
-  undo->sensitivities = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A trajectory in memory that stores stages leaves the solution to the type; events and monitors read it on the way back. */
-static PetscErrorCode RewindSolution(TS ts, const GLMSegment *segment)
-{
-  const GLMTape    *tape     = GLMOf(ts)->tape;
-  const GLMSegment *previous = GLMTapeFind(tape, segment->step - 1);
-  Vec               solution = previous ? previous->ops[previous->nops - 1].point : NULL;
-
-  PetscFunctionBegin;
-  for (const GLMSegment *tried = previous ? previous + 1 : tape->segments; tried <= segment; tried++)
-    if (tried->nops && tried->ops[0].kind == GLM_OP_INPUT) solution = tried->ops[0].point;
-  if (solution) PetscCall(VecCopy(solution, ts->vec_sol));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
-{
-  const GLMLinearisation equations = GLMLinearisationOf(ts);
-  TS_IMEXGLM            *glm       = GLMOf(ts);
-  GLMSegment            *segment;
-
-  PetscFunctionBegin;
-  PetscCheck(!ts->vecs_sensi2, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "TSIMEXGLM has no second-order adjoint; for that use -ts_type theta or rk");
-  PetscCall(RefuseBounds(ts));
-  PetscCall(Recorded(ts, ts->steps, &segment));
-  PetscCall(TSRestartStep(ts));
-  PetscCall(GLMTapeAdjoint(glm->tape, &equations, ts->steps, ts->numcost, ts->vecs_sensi));
-  glm->run.problem.stage.Z = NULL;
-  PetscCall(RewindSolution(ts, segment));
-  ts->ptime     = segment->begin;
-  ts->time_step = segment->begin - segment->end;
+  PetscCall(GLMDerivativesRecall(ts, ts->steps, &segment));
+  PetscCall(GLMDerivativesIntegrate(ts, segment));
+  PetscCall(VecAXPY(ts->quadraturets->vec_sol, 1, glm->recording.gain));
+  glm->undo.integrals = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GLMDerivativesReset(TS ts)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS_IMEXGLM *glm       = GLMOf(ts);
+  Vec *const  vectors[] = {&glm->products.work, &glm->products.noted, &glm->products.directions[0], &glm->products.directions[1],
+                           &glm->recording.gain};
 
   PetscFunctionBegin;
   PetscCall(GLMTapeDestroy(&glm->pool, &glm->tape));
-  PetscCall(VecDestroy(&glm->work));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(VecDestroyVecs(glm->tangents.n, &glm->tangents.inputs));
+  PetscCall(VecDestroyVecs(glm->adjoint.nshown, &glm->adjoint.shown));
+  glm->tangents       = (GLMTangents){0};
+  glm->adjoint.nshown = 0;
   PetscCall(TSForwardReset_IMEXGLM(ts));
-  PetscCall(VecDestroy(&glm->undo.vector));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void GLMDerivativesSetOperations(TS ts)
-{
-  ts->ops->adjointstep      = TSAdjointStep_IMEXGLM;
-  ts->ops->adjointintegral  = TSIntegrate_IMEXGLM;
-  ts->ops->forwardintegral  = TSIntegrate_IMEXGLM;
-  ts->ops->forwardstep      = TSForwardStep_IMEXGLM;
-  ts->ops->forwardgetstages = TSForwardGetStages_IMEXGLM;
-  ts->ops->forwardreset     = TSForwardReset_IMEXGLM;
 }

@@ -63,15 +63,15 @@ static PetscErrorCode Begin(void *context, PetscReal theta)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Share(const TS_IMEXGLM *glm)
+static PetscReal Share(const TS_IMEXGLM *glm, PetscBool adaptive)
 {
   const GLMHistory *history = &glm->run.history;
   const PetscBool   start   = (PetscBool)(history->kind != GLM_STEP_STAGES);
 
-  if (start) return glm->stepper.adaptive ? START_SHARE : FIXED_START_SHARE;
+  if (start) return adaptive ? START_SHARE : FIXED_START_SHARE;
   /* A named method's estimate is of the error of many steps together, and so many solves' errors must fit into it. */
-  return (glm->stepper.adaptive ? ADAPTIVE_SHARE : FIXED_SHARE) /
-         PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !glm->stepper.adaptive ? MANY_STEPS : 1);
+  return (adaptive ? ADAPTIVE_SHARE : FIXED_SHARE) /
+         PetscMax(history->tab->stiffGrowth, history->tab->estimateConstant > 0 || !adaptive ? MANY_STEPS : 1);
 }
 
 /* Will a later sweep of a start solve here again, and show what this solve has left? */
@@ -114,7 +114,7 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
   PetscFunctionBegin;
   problem->solver.goal = (GLMSolverGoal){shift,
                                          glm->stepper.adaptive ? glm->tolerances : NULL,
-                                         Share(glm),
+                                         Share(glm, glm->stepper.adaptive),
                                          safe,
                                          glm->policy,
                                          once,
@@ -127,7 +127,7 @@ static PetscErrorCode SolveStage(TS ts, PetscReal theta, PetscReal shift, GLMPai
   PetscCall(PetscLogEventBegin(GLM_Stage, ts, 0, 0, 0));
   PetscCall(GLMProblemSolve(problem, time, Z, Y, (PetscBool)(theta == 1), &ts->snes_its, &ts->ksp_its));
   PetscCall(PetscLogEventEnd(GLM_Stage, ts, 0, 0, 0));
-  if (glm->tape) PetscCall(GLMTapeSolve(glm->tape, time, problem->stage.shift, Z, Y));
+  if (glm->tape) PetscCall(GLMTapeSolve(glm->tape, time, problem->stage.shift, once ? 0 : Share(glm, PETSC_FALSE), Z, safe, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

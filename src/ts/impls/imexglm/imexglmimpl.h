@@ -30,6 +30,7 @@ typedef struct {
   void          *icontext, *rhscontext;
   PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
   PetscBool      alone;        /* GLM_CALLED was 0 at the last step of this solve */
+  PetscBool      numbered;     /* the functions have been seen to depend on the step number */
   PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
   PetscReal      interpolationTime;
 } GLMRecord;
@@ -57,15 +58,46 @@ typedef struct {
   GLMReport   report;
 } GLMAttempt;
 
-/* The integrals and the forward sensitivities before the last step, for a rollback. */
+/* For products with the Jacobians. */
+typedef struct {
+  Vec work;
+  Vec directions[2]; /* the scout's, in the parameters of F and of the RHS function */
+  Vec noted;         /* the derivative in that direction at the end of the last step, or NULL */
+} GLMProducts;
+
+typedef struct {
+  PetscInt  n, columns; /* the forward sensitivities come first, and then the scout if there is one */
+  Vec      *inputs;     /* where the history begins */
+  Vec       carried;    /* the scout where the last history ended, or NULL */
+  PetscInt  lead;       /* the steps that it has limited, less the others */
+  PetscBool spent;      /* it has been given up */
+} GLMTangents;
+
+typedef struct {
+  PetscBool continued;     /* the step follows on the tape's last */
+  PetscBool filed;         /* the trajectory has a folder */
+  PetscInt  length, first; /* of a stretch, or 0 to keep all; the first step that may be computed again */
+  Vec       gain;          /* of the cost integrals in the last step */
+} GLMRecording;
+
+typedef struct {
+  PetscBool monitored; /* the next step comes from TSAdjointSolve() */
+  PetscBool replaying; /* the trajectory is taking steps again */
+  PetscBool warned;
+  PetscReal error; /* a rough relative estimate, of the steps that had no scout */
+  PetscInt  nshown;
+  Vec      *shown; /* the part of each mu that is still in the history */
+} GLMAdjoint;
+
+/* What a rollback must undo. */
 typedef struct {
   PetscBool integrals, sensitivities;
-  Vec       vector;
   Mat       matrices[2];
 } GLMUndo;
 
 typedef struct {
   PetscBool          methodChosen, fullyImplicit, policy;
+  PetscBool          additive; /* between the steps of an adjoint, the program only adds to the gradients */
   TSIMEXGLMStartType startType;
   PetscReal          startRatio;
   TSIMEXGLMRHSForm   form;
@@ -83,7 +115,10 @@ typedef struct {
   Vec            tolerances; /* for the stage solver */
   DM             hooked;
   Vec           *stages; /* only for PostStage hooks and TSGetStages() */
-  Vec            work;   /* for derivatives */
+  GLMProducts    products;
+  GLMTangents    tangents;
+  GLMRecording   recording;
+  GLMAdjoint     adjoint;
   GLMUndo        undo;
 } TS_IMEXGLM;
 
@@ -122,6 +157,8 @@ PetscErrorCode GLMHookDM(TS ts, DM dm);
 PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time);
 PetscBool      GLMRecordEndsNow(TS ts);
 PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *changed);
+PetscErrorCode GLMCompareAtStep(TS ts, PetscInt step, const GLMWitness *witness, PetscBool *changed);
+PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed);
 PetscErrorCode GLMInstallMonitor(TS ts);
 
 /* adapt.c */
@@ -137,15 +174,44 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
 PetscErrorCode GLMEquationsSetUp(TS ts);
 PetscErrorCode GLMEquationsFail(TS ts, PetscBool *ok);
 
-/* linearise.c, derivatives.c */
-void             GLMDerivativesSetOperations(TS ts);
-PetscBool        GLMDerivativesAreUnbroken(TS ts);
-PetscErrorCode   GLMDerivativesBeginStep(TS ts, PetscBool afresh);
-PetscErrorCode   GLMDerivativesEndStep(TS ts, PetscReal end);
-PetscErrorCode   GLMDerivativesRollBack(TS ts);
-PetscErrorCode   GLMDerivativesReplay(TS ts, PetscBool *replayed);
-PetscErrorCode   GLMDerivativesReset(TS ts);
+/* parameters.c */
+void           GLMParameterMatrices(TS ts, GLMOpKind kind, Mat matrices[2]);
+PetscErrorCode GLMParametersEvaluate(TS ts, const GLMPoint *at, Mat matrices[2]);
+PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], Vec sum);
+PetscErrorCode GLMParametersNote(TS ts, const GLMPoint *at, PetscBool *noted);
+PetscErrorCode GLMParametersCompare(TS ts, PetscInt step, const GLMPoint *at, PetscBool *changed);
+
+/* linearise.c */
+PetscErrorCode   GLMRefuseBounds(TS ts);
+PetscErrorCode   GLMAdjointIsPossible(TS ts, PetscBool *possible);
+PetscErrorCode   GLMTangentIsPossible(TS ts, PetscBool *possible);
 GLMLinearisation GLMLinearisationOf(TS ts);
+
+/* tangents.c */
+PetscErrorCode GLMTangentsCompare(TS ts, PetscBool *changed);
+PetscErrorCode GLMTangentsBegin(TS ts, PetscBool continued);
+PetscErrorCode GLMTangentsFollow(TS ts);
+PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders);
+PetscErrorCode GLMTangentsRollBack(TS ts);
+PetscErrorCode TSForwardStep_IMEXGLM(TS ts);
+PetscErrorCode TSForwardGetStages_IMEXGLM(TS ts, PetscInt *ns, Mat *stages[]);
+PetscErrorCode TSForwardReset_IMEXGLM(TS ts);
+
+/* derivatives.c */
+PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed);
+PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh);
+PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end);
+PetscErrorCode GLMDerivativesRollBack(TS ts);
+PetscErrorCode GLMDerivativesRecall(TS ts, PetscInt step, GLMSegment **segment);
+PetscErrorCode GLMDerivativesReplay(TS ts);
+PetscErrorCode GLMDerivativesIntegrate(TS ts, const GLMSegment *segment);
+PetscErrorCode GLMDerivativesReset(TS ts);
+PetscErrorCode TSForwardIntegral_IMEXGLM(TS ts);
+
+/* adjoint.c */
+PetscErrorCode TSAdjointSetUp_IMEXGLM(TS ts);
+PetscErrorCode TSAdjointStep_IMEXGLM(TS ts);
+PetscErrorCode TSAdjointIntegral_IMEXGLM(TS ts);
 
 /* output.c */
 PetscErrorCode TSInterpolate_IMEXGLM(TS ts, PetscReal t, Vec U);

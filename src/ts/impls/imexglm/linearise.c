@@ -1,5 +1,40 @@
-/* The TS's Jacobians, as the derivatives of a tape's operations. W is the SNES's matrix, F_u + shift M. */
+/* The TS's functions and Jacobians, as a tape's operations and their derivatives. W is the SNES's matrix, F_u + shift M. */
 #include "imexglmimpl.h"
+#include <petsc/private/snesimpl.h>
+
+PetscErrorCode GLMRefuseBounds(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCheck(!GLMOf(ts)->run.problem.bounded, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXGLM has no sensitivities for a problem with bounds; remove them, or smooth them into g");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of PETSc's trajectories, only these two can take an adjoint back. */
+PetscErrorCode GLMAdjointIsPossible(TS ts, PetscBool *possible)
+{
+  *possible = PETSC_FALSE;
+  if (!ts->trajectory || !ts->trajectory->adjoint_solve_mode) return PETSC_SUCCESS;
+  return PetscObjectTypeCompareAny((PetscObject)ts->trajectory, possible, TSTRAJECTORYBASIC, TSTRAJECTORYMEMORY, "");
+}
+
+/* Has the program given all that a tangent needs? One that keeps a trajectory for other ends need not have. */
+PetscErrorCode GLMTangentIsPossible(TS ts, PetscBool *possible)
+{
+  const GLMProblem *problem = &GLMOf(ts)->run.problem;
+  GLMRHSJacobian    function;
+  PetscBool         differenced;
+  Mat               W;
+
+  PetscFunctionBegin;
+  PetscCall(DMTSGetRHSJacobian(ts->dm, &function, NULL));
+  PetscCall(SNESGetJacobian(ts->snes, &W, NULL, NULL, NULL));
+  PetscCall(PetscObjectTypeCompare((PetscObject)W, MATMFFD, &differenced));
+  *possible = (PetscBool)(!problem->bounded && (function || !problem->has[GLM_EXPLICIT]) &&
+                          (!problem->has[GLM_IMPLICIT] || (ts->snes->usesksp && !ts->snes->mf && !differenced)));
+  if (*possible && problem->has[GLM_EXPLICIT] && ts->Arhs) PetscCall(MatHasOperation(ts->Arhs, MATOP_MULT, possible));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* An evaluation of g has no shift of its own, and takes the matrix's. */
 static PetscErrorCode LineariseImplicit(TS ts, const GLMOp *op)
@@ -28,24 +63,13 @@ static PetscErrorCode LineariseExplicit(TS ts, const GLMOp *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrices whose sum, with these signs, is the operation's derivative with respect to the parameters; NULL where there is none.
-   Programs that have only an IFunction may still give -F_p as the RHS function's derivative, as PETSc's examples do. */
-static void ParameterMatrices(TS ts, const GLMOp *op, Mat matrices[2], PetscReal signs[2])
-{
-  matrices[0] = op->kind != GLM_OP_F && ts->ijacobianp ? ts->Jacp : NULL;
-  matrices[1] = (op->kind == GLM_OP_F || !GLMOf(ts)->stepper.equations.has[GLM_EXPLICIT]) && ts->rhsjacobianp ? ts->Jacprhs : NULL;
-  signs[0]    = -1;
-  signs[1]    = 1;
-}
-
 static PetscErrorCode Linearise(void *context, const GLMOp *op)
 {
-  TS        ts = (TS)context, quadrature = ts->quadraturets;
-  Mat       matrices[2];
-  PetscReal signs[2];
+  TS  ts = (TS)context, quadrature = ts->quadraturets;
+  Mat matrices[2];
 
   PetscFunctionBegin;
-  PetscCall(GLMSolverWork(op->point, &GLMOf(ts)->work));
+  PetscCall(GLMSolverWork(op->point, &GLMOf(ts)->products.work));
   if (op->kind == GLM_OP_INTEGRAND) {
     if (quadrature->Arhs) PetscCall(TSComputeRHSJacobian(quadrature, op->time, op->point, quadrature->Arhs, NULL));
     if (quadrature->rhsjacobianp) PetscCall(TSComputeRHSJacobianP(quadrature, op->time, op->point, quadrature->Jacprhs));
@@ -53,10 +77,8 @@ static PetscErrorCode Linearise(void *context, const GLMOp *op)
   }
   PetscCall(TSPreStage(ts, op->time));
   PetscCall(op->kind == GLM_OP_F ? LineariseExplicit(ts, op) : LineariseImplicit(ts, op));
-  ParameterMatrices(ts, op, matrices, signs);
-  if (matrices[0])
-    PetscCall(TSComputeIJacobianP(ts, op->time, op->point, op->slope, GLMOf(ts)->run.problem.stage.shift, matrices[0], PETSC_TRUE));
-  if (matrices[1]) PetscCall(TSComputeRHSJacobianP(ts, op->time, op->point, matrices[1]));
+  GLMParameterMatrices(ts, op->kind, matrices);
+  PetscCall(GLMParametersEvaluate(ts, &(GLMPoint){op->time, GLMOf(ts)->run.problem.stage.shift, op->point, op->slope}, matrices));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,7 +129,7 @@ static PetscErrorCode AddColumn(Mat matrix, PetscInt j, PetscReal weight, Vec su
 static PetscErrorCode ForwardIntegrand(TS ts, const GLMOp *op, PetscInt j, Vec tangent)
 {
   TS       quadrature = ts->quadraturets;
-  Vec      gradient   = GLMOf(ts)->work;
+  Vec      gradient   = GLMOf(ts)->products.work;
   Mat      integrals  = quadrature->mat_sensip;
   PetscInt first, end, n;
 
@@ -129,34 +151,39 @@ static PetscErrorCode ForwardIntegrand(TS ts, const GLMOp *op, PetscInt j, Vec t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Derivatives have no Newton iteration to make up for the KSP's tolerance. */
-static PetscErrorCode Solve(TS ts, PetscBool transpose, Vec R, Vec D)
+/* A scout whose solve fails is given up, since the run does not need it. */
+static PetscErrorCode Solve(TS ts, PetscBool transpose, PetscBool scout, Vec R, Vec D)
 {
   PetscReal left;
 
   PetscFunctionBegin;
-  PetscCall(GLMSolverRefine(&GLMOf(ts)->run.problem.solver, transpose, R, D, &left));
-  PetscCheck(left >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "A linear solve for the sensitivities failed; -ksp_converged_reason tells why, and a stronger -pc_type may help");
+  PetscCall(GLMSolverExact(&GLMOf(ts)->run.problem.solver, transpose, R, D, &left));
+  PetscCheck(left == 0 || scout, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+             "A linear solve for the gradient got no further than a relative residual of %g. -ksp_converged_reason tells why; a stronger "
+             "-pc_type, a higher -ksp_max_it or a Jacobian that is not from differences may help",
+             (double)left);
+  if (left != 0) GLMOf(ts)->tangents.spent = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For a solve, W dY = shift (M dZ + dr) - F_p. */
 static PetscErrorCode Forward(void *context, const GLMOp *op, PetscInt j, Vec first, Vec second, Vec result)
 {
-  TS          ts  = (TS)context;
-  TS_IMEXGLM *glm = GLMOf(ts);
-  Vec         sum = op->kind == GLM_OP_SOLVE ? glm->work : result;
-  Mat         matrices[2];
-  PetscReal   signs[2];
+  TS              ts    = (TS)context;
+  TS_IMEXGLM     *glm   = GLMOf(ts);
+  Vec             sum   = op->kind == GLM_OP_SOLVE ? glm->products.work : result;
+  const PetscBool scout = (PetscBool)(j == glm->tangents.columns);
+  Mat             matrices[2];
 
   PetscFunctionBegin;
   if (op->kind == GLM_OP_INTEGRAND) PetscFunctionReturn(ForwardIntegrand(ts, op, j, first));
+  if (scout && glm->tangents.spent) PetscFunctionReturn(VecZeroEntries(result));
   PetscCall(Multiply(ts, op, PETSC_FALSE, first, sum));
   if (second) PetscCall(VecAXPY(sum, op->factor, second));
-  ParameterMatrices(ts, op, matrices, signs);
-  for (PetscInt k = 0; k < 2; k++) PetscCall(AddColumn(matrices[k], j, signs[k], sum));
-  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_FALSE, sum, result));
+  GLMParameterMatrices(ts, op->kind, matrices);
+  for (PetscInt k = 0; k < 2 && !scout; k++) PetscCall(AddColumn(matrices[k], j, k ? 1 : -1, sum));
+  if (scout) PetscCall(GLMParametersAdd(ts, matrices, sum));
+  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_FALSE, scout, sum, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +194,6 @@ static PetscErrorCode Backward(void *context, const GLMOp *op, PetscInt j, Vec r
   TS_IMEXGLM *glm        = GLMOf(ts);
   Vec         multiplier = op->kind == GLM_OP_SOLVE ? second : result, mu = ts->vecs_sensip ? ts->vecs_sensip[j] : NULL;
   Mat         matrices[2];
-  PetscReal   signs[2];
 
   PetscFunctionBegin;
   if (op->kind == GLM_OP_INTEGRAND) {
@@ -176,19 +202,65 @@ static PetscErrorCode Backward(void *context, const GLMOp *op, PetscInt j, Vec r
     if (mu && ts->quadraturets->rhsjacobianp) PetscCall(AddColumn(ts->quadraturets->Jacprhs, j, op->factor, mu));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_TRUE, result, multiplier));
+  if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_TRUE, PETSC_FALSE, result, multiplier));
   PetscCall(Multiply(ts, op, PETSC_TRUE, multiplier, first));
-  ParameterMatrices(ts, op, matrices, signs);
+  GLMParameterMatrices(ts, op->kind, matrices);
   for (PetscInt k = 0; k < 2 && mu; k++) {
     if (!matrices[k]) continue;
-    PetscCall(VecAXPBY(glm->work, signs[k], 0, multiplier));
-    PetscCall(MatMultTransposeAdd(matrices[k], glm->work, mu, mu));
+    PetscCall(VecAXPBY(glm->products.work, k ? 1 : -1, 0, multiplier));
+    PetscCall(MatMultTransposeAdd(matrices[k], glm->products.work, mu, mu));
   }
   if (op->n > 1) PetscCall(VecScale(second, op->factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RepeatNow(TS ts, const GLMOp *op, GLMPair terms, Vec safe, Vec result)
+{
+  GLMProblem         *problem = &GLMOf(ts)->run.problem;
+  SNESConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(TSPreStage(ts, op->time));
+  if (op->kind == GLM_OP_F) PetscFunctionReturn(TSComputeRHSFunction(ts, op->time, terms.u, result));
+  if (op->kind == GLM_OP_G) PetscFunctionReturn(GLMMassSlope(problem, op->time, terms.u, result));
+  problem->interest    = (GLMInterest){0};
+  problem->solver.goal = (GLMSolverGoal){op->factor, NULL, op->share, safe, GLMOf(ts)->policy, .recorded = PETSC_TRUE};
+  PetscCall(GLMProblemSolve(problem, op->time, terms, result, PETSC_FALSE, &ts->snes_its, &ts->ksp_its));
+  PetscCall(SNESGetConvergedReason(ts->snes, &reason));
+  PetscCheck(reason > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+             "The solve at time %g ended with %s when it was made again; use -ts_trajectory_type memory without a stride", (double)op->time,
+             SNESConvergedReasons[reason]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An operation of an earlier step, again. */
+static PetscErrorCode Repeat(void *context, PetscInt step, const GLMOp *op, GLMPair terms, Vec safe, Vec result)
+{
+  TS             ts  = (TS)context;
+  const PetscInt own = ts->steps;
+  PetscErrorCode error;
+
+  ts->steps = step;
+  error     = RepeatNow(ts, op, terms, safe, result);
+  ts->steps = own;
+  return error;
+}
+
+/* The evidence is the witness at the end of that step. */
+static PetscErrorCode Recognise(void *context, const GLMSegment *last, Vec evidence[GLM_EVIDENCE], PetscBool *same)
+{
+  TS               ts      = (TS)context;
+  const GLMWitness witness = {{last->end, 0, evidence[0], evidence[1]}, {evidence[2], evidence[3]}};
+  PetscBool        changed;
+
+  PetscFunctionBegin;
+  PetscCall(TSPreStage(ts, last->end));
+  PetscCall(GLMCompareAtStep(ts, last->step, &witness, &changed));
+  *same = (PetscBool)!changed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 GLMLinearisation GLMLinearisationOf(TS ts)
 {
-  return (GLMLinearisation){ts, Linearise, Forward, Backward};
+  return (GLMLinearisation){ts, Linearise, Forward, Backward, Repeat, Recognise};
 }

@@ -144,6 +144,8 @@ PetscErrorCode TSSetFromOptions_IMEXGLM(TS ts, GLMOptionItems PetscOptionsObject
   PetscCall(PetscOptionsEnum("-ts_imexglm_rhs_form", "Whether the RHS function includes the inverse mass matrix (slope) or not",
                              "TSIMEXGLMSetRHSForm", forms, form, &form, &set));
   if (set) PetscCall(TSIMEXGLMSetRHSForm(ts, (TSIMEXGLMRHSForm)form));
+  PetscCall(PetscOptionsBool("-ts_imexglm_adjoint_additive", "Between the steps of an adjoint the program only adds to the gradients",
+                             "TSAdjointSolve", glm->additive, &glm->additive, NULL));
   PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_max_snes_failures", &glm->failuresNamed));
   PetscCall(CheckpointsFromOptions(ts, PetscOptionsObject));
   PetscCall(GLMChooseSNES(ts));

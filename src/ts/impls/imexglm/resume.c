@@ -116,7 +116,7 @@ static PetscErrorCode CheckOrder(TS ts, const char file[], GLMSnapshot *snapshot
   PetscFunctionBegin;
   if (summed || witnessed) PetscCall(TSPreStage(ts, snapshot->time));
   if (summed) PetscCall(CompareFingerprint(ts, snapshot, &same));
-  if (witnessed) PetscCall(GLMWitnessCompare(problem, &changed, &foreign));
+  if (witnessed) PetscCall(GLMWitnessCompare(problem, &problem->witness, &changed, &foreign));
   PetscCheck(snapshot->placed || (same && !foreign), comm, PETSC_ERR_FILE_UNEXPECTED,
              "The version %" PetscInt_FMT " checkpoint %s does not record the order of its unknowns, and the equations do not recognise "
              "them on %d ranks. Resume with the ranks and the parameters that wrote it",
@@ -293,7 +293,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time,
 
   PetscFunctionBegin;
   PetscCall(GLMTry(ts, &glm));
-  if (!glm || step < 0 || ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!glm || step < 0 || glm->adjoint.replaying) PetscFunctionReturn(PETSC_SUCCESS);
   glm->checkpoints.monitored = (PetscBool)!ts->reason;
   if (glm->checkpoints.restart[0]) {
     if (!ClockIsResumed(ts) && !ts->reason) PetscFunctionReturn(PETSC_SUCCESS);
@@ -332,7 +332,7 @@ static PetscErrorCode Step(TS ts)
   GLMCheckpoints *checkpoints = &GLMOf(ts)->checkpoints;
 
   PetscFunctionBegin;
-  if (ts->adjoint_max_steps && GLMOf(ts)->tape) PetscFunctionReturn(TSStep_IMEXGLM(ts));
+  if (GLMOf(ts)->adjoint.replaying) PetscFunctionReturn(TSStep_IMEXGLM(ts));
   if (checkpoints->restart[0]) {
     PetscCall(FinishRestart(ts));
     if (checkpoints->monitored) PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));

@@ -100,8 +100,6 @@ typedef struct {
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one */
-  PetscBool      unseen;                  /* or may have, in a sensitivity, whose error is not estimated */
-  PetscBool      differentiated;          /* there are such sensitivities, or will be */
   PetscReal      errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
   GLMGuessReport fit;
 } GLMReport;

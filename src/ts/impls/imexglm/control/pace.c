@@ -94,12 +94,11 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
 /*
   The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
-  No order is lowered just to grow faster while there are derivatives, whose error is not seen.
 */
 static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
                            PetscInt *member, PetscReal *free)
 {
-  const PetscReal most = PetscClipInterval(limits->longest / pace->h, 1, report->differentiated ? MAX_GROWTH : PETSC_INFINITY);
+  const PetscReal most = PetscMax(limits->longest / pace->h, 1);
   PetscReal       best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
@@ -196,7 +195,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   pace->error     = PetscMax(report->error, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
-  if ((report->unseen || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
+  if (report->layer && !(adaptive && pace->next) && control->before.pace.layers < MAX_LAYER_STARTS)
     pace->layers = control->before.pace.layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);
   if (control->members[pace->member].family != control->members[control->before.pace.member].family) GLMEffortForget(&control->now.effort);

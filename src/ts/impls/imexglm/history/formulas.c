@@ -179,6 +179,19 @@ void GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt deri
   for (PetscInt j = 0; j < n; j++) GLMSumAdd(sum, weight * basis[PetscMin(derivative, n - 1)][j], values[j]);
 }
 
+/* Of a start: a derivative in theta of f at its beginning, extrapolated from the collocation points. */
+void GLMAddFirstF(const GLMHistory *history, PetscInt derivative, PetscReal weight, GLMSum *sum)
+{
+  const PetscInt p                    = history->tab->p;
+  PetscReal      nodes[GLM_MAX_NODES] = {0};
+  Basis          basis;
+
+  for (PetscInt j = 0; j < p; j++) nodes[j] = (PetscReal)(j + 1);
+  GLMLagrange(p, nodes, 0, basis);
+  weight *= PetscPowRealInt((PetscReal)p, derivative);
+  for (PetscInt j = 0; j < p; j++) GLMSumAddPair(sum, weight * basis[derivative][j], history->slope[j + 1][GLM_EXPLICIT]);
+}
+
 /* The solution at time t from the base, for when there is no step: the integral of the samples if they hold g, or else the past solutions. */
 void GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum)
 {

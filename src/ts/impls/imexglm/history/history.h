@@ -43,6 +43,8 @@ void           GLMPoolPutPair(GLMPool *pool, GLMPair *pair);
 PetscErrorCode GLMPoolCombine(GLMPool *pool, PetscReal a, Vec A, PetscReal b, Vec B, Vec *result);
 PetscErrorCode GLMPoolKeep(GLMPool *pool, Vec from, Vec *to);
 PetscErrorCode GLMPoolCopy(GLMPool *pool, Vec from, Vec *to);
+PetscInt       GLMPoolSlot(const GLMPool *pool, Vec vec);
+void           GLMPoolMarkUsed(const GLMPool *pool, PetscBool used[GLM_MAX_VECTORS]);
 PetscErrorCode GLMPoolDestroy(GLMPool *pool);
 void           GLMSumAdd(GLMSum *sum, PetscReal weight, Vec vec);
 void           GLMSumAddPair(GLMSum *sum, PetscReal weight, GLMPair pair);
@@ -105,6 +107,7 @@ void      GLMAddSlopes(const GLMHistory *history, PetscInt n, PetscReal weight, 
 void      GLMAddKnownPart(const GLMHistory *history, PetscInt stage, GLMSum *sum);
 void      GLMAddGuess(const GLMHistory *history, PetscInt stage, Vec Z, GLMSum *sum);
 void      GLMAddInterpolant(const GLMHistory *history, PetscReal theta, PetscInt derivative, PetscReal weight, GLMSum *sum);
+void      GLMAddFirstF(const GLMHistory *history, PetscInt derivative, PetscReal weight, GLMSum *sum);
 void      GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
 void      GLMAddSolution(const GLMHistory *history, PetscReal t, PetscReal length, GLMSum *sum);
 void      GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);

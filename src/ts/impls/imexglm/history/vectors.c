@@ -52,6 +52,20 @@ PetscErrorCode GLMPoolKeep(GLMPool *pool, Vec from, Vec *to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A vector's number for as long as the pool lasts, or -1 if it is not the pool's. */
+PetscInt GLMPoolSlot(const GLMPool *pool, Vec vec)
+{
+  for (PetscInt i = 0; i < pool->nall; i++)
+    if (pool->all[i] == vec) return i;
+  return -1;
+}
+
+void GLMPoolMarkUsed(const GLMPool *pool, PetscBool used[GLM_MAX_VECTORS])
+{
+  for (PetscInt i = 0; i < GLM_MAX_VECTORS; i++) used[i] = (PetscBool)(i < pool->nall);
+  for (PetscInt i = 0; i < pool->nfree; i++) used[GLMPoolSlot(pool, pool->free[i])] = PETSC_FALSE;
+}
+
 PetscErrorCode GLMPoolDestroy(GLMPool *pool)
 {
   PetscFunctionBegin;

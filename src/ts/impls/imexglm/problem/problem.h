@@ -125,6 +125,6 @@ PetscErrorCode GLMProblemReset(GLMProblem *problem);
 /* witness.c */
 PetscErrorCode GLMWitnessTake(GLMProblem *problem, PetscReal time, Vec u);
 void           GLMWitnessDrop(GLMProblem *problem);
-PetscErrorCode GLMWitnessCompare(GLMProblem *problem, PetscBool *changed, PetscBool *foreign);
+PetscErrorCode GLMWitnessCompare(GLMProblem *problem, const GLMWitness *witness, PetscBool *changed, PetscBool *foreign);
 
 #pragma GCC visibility pop

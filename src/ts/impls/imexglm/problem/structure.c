@@ -44,7 +44,7 @@ static PetscErrorCode Solve(Look *look)
   PetscReal left = -1;
 
   PetscFunctionBegin;
-  if (!look->failed) PetscCall(GLMSolverRefine(&look->problem->solver, PETSC_FALSE, look->work, look->v, &left));
+  if (!look->failed) PetscCall(GLMSolverRefine(&look->problem->solver, look->work, look->v, &left));
   look->failed = (PetscBool)(left < 0);
   PetscCall(look->failed ? VecZeroEntries(look->v) : VecScale(look->v, look->shift));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -28,7 +28,7 @@ PetscErrorCode GLMWitnessTake(GLMProblem *problem, PetscReal time, Vec u)
 }
 
 /* *changed if any entry differs from the witness's by more than roundoff; *foreign, if that is wanted, if they differ by far more. */
-PetscErrorCode GLMWitnessCompare(GLMProblem *problem, PetscBool *changed, PetscBool *foreign)
+PetscErrorCode GLMWitnessCompare(GLMProblem *problem, const GLMWitness *witness, PetscBool *changed, PetscBool *foreign)
 {
   Vec now = NULL;
 
@@ -36,12 +36,12 @@ PetscErrorCode GLMWitnessCompare(GLMProblem *problem, PetscBool *changed, PetscB
   *changed = PETSC_FALSE;
   if (foreign) *foreign = PETSC_FALSE;
   for (PetscInt part = 0; part < GLM_PARTS; part++) {
-    Vec       then = problem->witness.values[part], floor = part == GLM_IMPLICIT ? problem->solver.floor : NULL;
+    Vec       then = witness->values[part], floor = part == GLM_IMPLICIT ? problem->solver.floor : NULL;
     PetscReal difference, size, noise = 0;
     PetscInt  row;
 
     if (!then) continue;
-    PetscCall(GLMProblemEvaluate(problem, part, &problem->witness.at, &now));
+    PetscCall(GLMProblemEvaluate(problem, part, &witness->at, &now));
     PetscCall(VecAXPY(now, -1, then));
     PetscCall(GLMEntriesExceed((GLMExcess){now, SAME, then, NOISE, floor}, NULL, &row));
     if (row >= 0) *changed = PETSC_TRUE;

@@ -1,13 +1,6 @@
 /* Recording. All that a step does is noted, and what its outcome does not depend on, such as guesses and rejected tries, is then erased. */
 #include "sensitivity.h"
 
-static PetscInt Slot(const GLMTape *tape, Vec vec)
-{
-  for (PetscInt i = 0; i < tape->pool->nall; i++)
-    if (tape->pool->all[i] == vec) return i;
-  return -1;
-}
-
 static PetscErrorCode ClearOp(GLMOp *op)
 {
   PetscFunctionBegin;
@@ -18,13 +11,24 @@ static PetscErrorCode ClearOp(GLMOp *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ClearSegment(GLMSegment *segment)
+static PetscErrorCode ClearLastSegment(GLMTape *tape)
 {
+  GLMSegment *segment = &tape->segments[--tape->nsegments];
+  GLMStretch *stretch = segment->stretch;
+
   PetscFunctionBegin;
   for (PetscInt k = 0; k < segment->nops; k++) PetscCall(ClearOp(&segment->ops[k]));
   PetscCall(PetscFree(segment->ops));
-  PetscCall(PetscFree(segment->uniform));
-  PetscCall(PetscFree(segment->file));
+  PetscCall(PetscFree(segment->moments));
+  if (!stretch) PetscFunctionReturn(PETSC_SUCCESS);
+  /* What is left of a stretch can be neither read nor repeated. It stays if it is in memory. */
+  PetscCall(PetscFree(stretch->file));
+  for (PetscInt i = 0; i < GLM_SAVED; i++) PetscCall(VecDestroy(&stretch->saved[i]));
+  for (PetscInt i = stretch->first; i < tape->nsegments; i++) {
+    tape->segments[i].stretch = NULL;
+    if (stretch->away) tape->segments[i].kept = PETSC_FALSE;
+  }
+  PetscCall(PetscFree(stretch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,28 +47,24 @@ static PetscErrorCode SetTerms(const GLMTape *tape, const GLMTerms *terms, GLMOp
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(terms->n + 1, &op->slot, terms->n + 1, &op->weight));
   for (PetscInt i = 0; i < terms->n; i++) {
-    op->slot[op->n]   = Slot(tape, terms->vec[i]);
+    op->slot[op->n]   = GLMPoolSlot(tape->pool, terms->vec[i]);
     op->weight[op->n] = terms->weight[i];
     if (op->slot[op->n] >= 0) op->n++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Append(GLMTape *tape, GLMOpKind kind, const GLMTerms *terms, Vec result, GLMOp **added)
+static PetscErrorCode Append(GLMTape *tape, GLMOp op, const GLMTerms *terms, Vec result)
 {
-  GLMSegment *segment = &tape->segments[tape->nsegments - 1];
-  PetscReal   uniform = kind == GLM_OP_INPUT;
-  GLMOp      *op;
+  GLMSegment *segment = GLMTapeLast(tape);
 
   PetscFunctionBegin;
   if (result == tape->original) tape->original = NULL;
   PetscCall(Grow(&segment->ops, sizeof(GLMOp), segment->nops, &segment->room));
-  op  = &segment->ops[segment->nops++];
-  *op = (GLMOp){.kind = kind, .result = Slot(tape, result)};
-  PetscCall(SetTerms(tape, terms, op));
-  for (PetscInt i = 0; i < (kind == GLM_OP_SUM ? op->n : kind == GLM_OP_SOLVE); i++) uniform += op->weight[i] * tape->uniform[op->slot[i]];
-  if (op->result >= 0) tape->uniform[op->result] = uniform;
-  if (added) *added = op;
+  op.result = GLMPoolSlot(tape->pool, result);
+  PetscCall(SetTerms(tape, terms, &op));
+  if (op.kind != GLM_OP_SUM) PetscCall(GLMTapeCopyPoint(tape, &op, terms, result));
+  segment->ops[segment->nops++] = op;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,9 +83,24 @@ static PetscErrorCode Copy(GLMTape *tape, Vec vec, Vec *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives an operation that has just been done its point and its slope. */
+PetscErrorCode GLMTapeCopyPoint(GLMTape *tape, GLMOp *op, const GLMTerms *terms, Vec result)
+{
+  PetscFunctionBegin;
+  if (op->kind == GLM_OP_INTEGRAND) {
+    PetscCall(VecDuplicate(terms->vec[0], &op->point));
+    PetscFunctionReturn(GLMTermsEvaluate(terms, op->point));
+  }
+  PetscCall(Copy(tape, op->kind == GLM_OP_INPUT || op->kind == GLM_OP_SOLVE ? result : terms->vec[0], &op->point));
+  if (op->kind == GLM_OP_G || op->kind == GLM_OP_SOLVE) PetscCall(VecDuplicate(result, &op->slope));
+  if (op->kind == GLM_OP_G) PetscCall(VecCopy(result, op->slope));
+  if (op->kind == GLM_OP_SOLVE) PetscCall(GLMTermsEvaluate(&(GLMTerms){2, {result, terms->vec[0]}, {op->factor, -op->factor}}, op->slope));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ObserveSum(void *observer, const GLMTerms *terms, Vec result)
 {
-  return Append((GLMTape *)observer, GLM_OP_SUM, terms, result, NULL);
+  return Append((GLMTape *)observer, (GLMOp){.kind = GLM_OP_SUM}, terms, result);
 }
 
 PetscErrorCode GLMShadowDestroy(GLMShadow *shadow)
@@ -99,13 +114,19 @@ PetscErrorCode GLMShadowDestroy(GLMShadow *shadow)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From now on the pool's sums go onto this tape. */
+void GLMTapeAttach(GLMPool *pool, GLMTape *tape)
+{
+  tape->pool     = pool;
+  pool->observe  = ObserveSum;
+  pool->observer = tape;
+}
+
 PetscErrorCode GLMTapeCreate(GLMPool *pool, GLMTape **tape)
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(tape));
-  (*tape)->pool  = pool;
-  pool->observe  = ObserveSum;
-  pool->observer = *tape;
+  GLMTapeAttach(pool, *tape);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,7 +135,7 @@ PetscErrorCode GLMTapeDestroy(GLMPool *pool, GLMTape **tape)
   PetscFunctionBegin;
   if (!*tape) PetscFunctionReturn(PETSC_SUCCESS);
   pool->observe = NULL;
-  while ((*tape)->nsegments) PetscCall(ClearSegment(&(*tape)->segments[--(*tape)->nsegments]));
+  while ((*tape)->nsegments) PetscCall(ClearLastSegment(*tape));
   PetscCall(PetscFree((*tape)->segments));
   PetscCall(ClearOp(&(*tape)->final));
   PetscCall(VecDestroy(&(*tape)->copy));
@@ -141,109 +162,82 @@ GLMSegment *GLMTapeFind(const GLMTape *tape, PetscInt step)
 /* Does this step follow on the last one recorded? */
 PetscBool GLMTapeContinues(const GLMTape *tape, PetscInt step)
 {
-  const GLMSegment *last = tape && tape->nsegments ? &tape->segments[tape->nsegments - 1] : NULL;
+  const GLMSegment *last = GLMTapeLast(tape);
 
   return (PetscBool)(last && step == last->step + (last->kept ? 1 : 0));
 }
 
-/* Earlier steps stay only if `keep`. `input` is the pool's copy of the solution if the history begins there, and otherwise NULL. */
-PetscErrorCode GLMTapeBeginStep(GLMTape *tape, PetscInt step, PetscReal time, PetscBool keep, Vec input)
+/* Earlier steps stay only if `keep`. If `afresh`, the history is the TS's solution alone. */
+PetscErrorCode GLMTapeBeginStep(GLMTape *tape, PetscInt step, PetscReal time, PetscBool keep, const GLMHistory *history, PetscBool afresh)
 {
   const PetscBool continues = GLMTapeContinues(tape, step);
   GLMSegment     *segment;
-  GLMOp          *op;
 
   PetscFunctionBegin;
-  while (tape->nsegments && (!keep || (!continues && tape->segments[tape->nsegments - 1].step >= step)))
-    PetscCall(ClearSegment(&tape->segments[--tape->nsegments]));
+  while (tape->nsegments && (!keep || (!continues && GLMTapeLast(tape)->step >= step))) PetscCall(ClearLastSegment(tape));
   PetscCall(ClearOp(&tape->final));
   PetscCall(VecDestroy(&tape->copy));
   PetscCall(Grow(&tape->segments, sizeof(GLMSegment), tape->nsegments, &tape->room));
-  segment  = &tape->segments[tape->nsegments++];
-  *segment = (GLMSegment){.step = step, .begin = time, .nslots = tape->pool->nall};
-  PetscCall(PetscMalloc1(segment->nslots, &segment->uniform));
-  PetscCall(PetscArraycpy(segment->uniform, tape->uniform, segment->nslots));
-  if (input) PetscCall(Append(tape, GLM_OP_INPUT, &(GLMTerms){0}, input, &op));
-  if (input && keep) PetscCall(Copy(tape, input, &op->point));
-  tape->unwound = -1;
+  segment        = &tape->segments[tape->nsegments++];
+  *segment       = (GLMSegment){.step = step, .begin = time};
+  tape->unwound  = -1;
+  tape->followed = 0;
+  if (afresh) PetscCall(Append(tape, (GLMOp){.kind = GLM_OP_INPUT}, &(GLMTerms){0}, history->values[0].u));
+  else if (keep) PetscCall(GLMMomentsFind(history, &segment->nmoments, &segment->moments));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GLMTapeEvaluate(GLMTape *tape, PetscInt part, PetscReal time, Vec Y, Vec result)
 {
-  GLMOp *op;
-
-  PetscFunctionBegin;
-  PetscCall(Append(tape, part == GLM_EXPLICIT ? GLM_OP_F : GLM_OP_G, &(GLMTerms){1, {Y}, {1}}, result, &op));
-  op->time = time;
-  PetscCall(Copy(tape, Y, &op->point));
-  if (part == GLM_IMPLICIT) PetscCall(Copy(tape, result, &op->slope));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Append(tape, (GLMOp){.kind = part == GLM_EXPLICIT ? GLM_OP_F : GLM_OP_G, .time = time}, &(GLMTerms){1, {Y}, {1}}, result);
 }
 
-PetscErrorCode GLMTapeSolve(GLMTape *tape, PetscReal time, PetscReal shift, GLMPair Z, Vec Y)
+PetscErrorCode GLMTapeSolve(GLMTape *tape, PetscReal time, PetscReal shift, PetscReal share, GLMPair Z, Vec safe, Vec Y)
 {
-  GLMOp *op;
+  const GLMOp op = {.kind = GLM_OP_SOLVE, .time = time, .factor = shift, .safe = GLMPoolSlot(tape->pool, safe), .share = share};
 
-  PetscFunctionBegin;
-  PetscCall(Append(tape, GLM_OP_SOLVE, &(GLMTerms){2, {Z.u, Z.r}, {1, 1}}, Y, &op));
-  op->time   = time;
-  op->factor = shift;
-  PetscCall(Copy(tape, Y, &op->point));
-  PetscCall(VecDuplicate(Y, &op->slope));
-  PetscCall(GLMTermsEvaluate(&(GLMTerms){2, {Y, Z.u}, {shift, -shift}}, op->slope));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Append(tape, op, &(GLMTerms){2, {Z.u, Z.r}, {1, 1}}, Y);
 }
 
 PetscErrorCode GLMTapeIntegrate(GLMTape *tape, PetscReal time, PetscReal weight, const GLMTerms *terms)
 {
-  GLMOp *op;
-
-  PetscFunctionBegin;
-  PetscCall(Append(tape, GLM_OP_INTEGRAND, terms, NULL, &op));
-  op->time   = time;
-  op->factor = weight;
-  PetscCall(VecDuplicate(terms->vec[0], &op->point));
-  PetscCall(GLMTermsEvaluate(terms, op->point));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Append(tape, (GLMOp){.kind = GLM_OP_INTEGRAND, .time = time, .factor = weight}, terms, NULL);
 }
 
-/* Backwards from the vectors that are still in use, keeps the operations that they depend on. */
-static PetscErrorCode Prune(const GLMTape *tape, GLMSegment *segment)
+/* Backwards from the vectors that are still in use, keeps the operations that they depend on, and all before number `from`. */
+PetscErrorCode GLMTapePrune(GLMTape *tape, PetscInt from)
 {
-  PetscBool live[GLM_MAX_VECTORS];
-  PetscInt  first = segment->nops;
+  GLMSegment *segment = GLMTapeLast(tape);
+  PetscBool   live[GLM_MAX_VECTORS];
+  PetscInt    first = segment->nops;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < tape->pool->nall; i++) live[i] = PETSC_TRUE;
-  for (PetscInt i = 0; i < tape->pool->nfree; i++) live[Slot(tape, tape->pool->free[i])] = PETSC_FALSE;
-  for (PetscInt k = segment->nops - 1; k >= 0; k--) {
+  GLMPoolMarkUsed(tape->pool, live);
+  for (PetscInt k = segment->nops - 1; k >= from; k--) {
     GLMOp *op = &segment->ops[k];
 
     if (op->result >= 0 && !live[op->result]) {
       PetscCall(ClearOp(op));
       continue;
     }
-    if (op->result >= 0) live[op->result] = PETSC_FALSE;
-    for (PetscInt i = 0; i < op->n; i++) live[op->slot[i]] = PETSC_TRUE;
+    GLMOpMarkRead(op, (PetscBool)(segment->stretch && segment->stretch->repeatable), live);
     segment->ops[--first] = *op;
   }
-  segment->nops -= first;
-  PetscCall(PetscArraymove(segment->ops, segment->ops + first, segment->nops));
+  PetscCall(PetscArraymove(segment->ops + from, segment->ops + first, segment->nops - first));
+  segment->nops -= first - from;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GLMTapeEndStep(GLMTape *tape, PetscReal time, Vec solution)
 {
-  GLMSegment *segment = &tape->segments[tape->nsegments - 1];
-  GLMOp      *op;
+  GLMSegment *segment = GLMTapeLast(tape);
 
   PetscFunctionBegin;
-  PetscCall(Append(tape, GLM_OP_OUTPUT, &(GLMTerms){1, {solution}, {1}}, NULL, &op));
-  PetscCall(Copy(tape, solution, &op->point));
-  PetscCall(Prune(tape, segment));
-  segment->end  = time;
-  segment->kept = PETSC_TRUE;
+  PetscCall(Append(tape, (GLMOp){.kind = GLM_OP_OUTPUT}, &(GLMTerms){1, {solution}, {1}}, NULL));
+  PetscCall(GLMTapePrune(tape, 0));
+  tape->followed = segment->nops;
+  segment->end   = time;
+  segment->kept  = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

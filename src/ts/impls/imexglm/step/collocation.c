@@ -117,20 +117,11 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     if (sweep == 1 && estimate > DOOMED && MayGiveUp(stepper)) break;
     if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
+    if (sweep < p && stepper->recorded && !(estimate > 1 && MayGiveUp(stepper))) continue;
     if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && MayGiveUp(stepper)))) break;
     if (sweep > 2 && *change > 1 && *change > STALLED * lastChange) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* f at the beginning, extrapolated from the collocation points. */
-void GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum)
-{
-  PetscReal nodes[GLM_MAX_NODES] = {0}, basis[GLM_MAX_NODES][GLM_MAX_NODES];
-
-  for (PetscInt j = 0; j < history->tab->p; j++) nodes[j] = (PetscReal)(j + 1);
-  GLMLagrange(history->tab->p, nodes, 0, basis);
-  for (PetscInt j = 0; j < history->tab->p; j++) GLMSumAddPair(sum, weight * basis[0][j], history->slope[j + 1][GLM_EXPLICIT]);
 }
 
 /* *offset is the distance from the base's solution to the step's first value. */
@@ -174,7 +165,7 @@ static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok
   PetscCall(GLMSumStore(history->pool, &sum, &drift));
   GLMAddInterpolant(history, 0, 1, stepper->delay - tau / history->h, &sum);
   GLMSumAdd(&sum, 1, history->Y[0]);
-  GLMAddFirstF(history, tau, &sum);
+  GLMAddFirstF(history, 0, tau, &sum);
   PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
   PetscCall(equations->begin(equations->context, 0));
   PetscCall(equations->correct(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));

@@ -23,7 +23,7 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscBool moved, GLMStartRep
   if (stepper->equations.has[GLM_EXPLICIT]) {
     if (moved) PetscCall(EvaluateFirst(stepper, history->Y[0], ok));
     GLMSumAddPair(&sum, tau, history->slope[0][GLM_EXPLICIT]);
-    GLMAddFirstF(history, -tau, &sum);
+    GLMAddFirstF(history, 0, -tau, &sum);
     PetscCall(GLMHistoryNorm(history, &stepper->scale, &sum, &jump));
   }
   /* A stiff layer must be resolved, but an inconsistent algebraic value never can be; so Y_0 - u counts as far as M sees it. */

@@ -26,6 +26,7 @@ typedef struct {
   GLMScale     scale;
   PetscBool    adaptive;
   PetscBool    exacting;  /* a general method follows the start, and will amplify what its sweeps leave */
+  PetscBool    recorded;  /* derivatives will need all the sweeps of its order, even where the solution is at rest */
   PetscBool    refusable; /* a start whose error is too large will be rejected, and need not be finished */
   PetscReal    delay;     /* of a start's first time, over the step */
 } GLMStepper;
@@ -60,7 +61,6 @@ PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscRea
 PetscErrorCode GLMCollocate(GLMStepper *stepper, PetscReal *change, PetscBool *moved, PetscBool *ok);
 PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *offset, PetscBool *layer);
 PetscErrorCode GLMHighestDifference(GLMStepper *stepper, GLMScale *scale, PetscReal *norm);
-void           GLMAddFirstF(const GLMHistory *history, PetscReal weight, GLMSum *sum);
 
 /* start.c, paperstart.c */
 PetscErrorCode GLMStart(GLMStepper *stepper, const GLMTableau *tab, PetscReal h, GLMStartReport *report, PetscBool *ok);
