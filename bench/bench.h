@@ -60,6 +60,7 @@ PetscErrorCode PartStiff(const Bench *bench);
 PetscErrorCode PartTolerance(const Bench *bench);
 PetscErrorCode PartFlow(const Bench *bench);
 PetscErrorCode PartGradient(const Bench *bench);
+PetscErrorCode PartRecord(const Bench *bench);
 PetscErrorCode PartCost(const Bench *bench);
 PetscErrorCode PartBubble(const Bench *bench);
 PetscErrorCode PartSpectrum(const Bench *bench);

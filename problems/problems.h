@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/problem.h"
+#include "fit/fit.h"
 #include <petscdmda.h>
 
 #define SWEEP_LEVELS 15 /* tolerances down to 1e-9 */
@@ -52,3 +53,6 @@ PetscErrorCode FieldCreate(Problem *problem, const char name[]);
 /* box.c: PDEs in two and three dimensions */
 const char    *BoxName(PetscInt index); /* NULL past the last */
 PetscErrorCode BoxCreate(Problem *problem, const char name[]);
+
+/* record.c */
+PetscErrorCode FitMeasure(Fit *fit, const char options[], Vec k, Vec gradient, PetscReal *seconds, PetscReal *bytes);

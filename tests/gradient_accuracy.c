@@ -61,7 +61,8 @@ static double PendulumByGravity(void)
   Number       a = 1, v = 0;
 
   for (int i = 0; i < 10000; i++) {
-    const Number k1 = -gravity * csin(a), k2 = -gravity * csin(a + h / 2 * v + h * h / 8 * k1), k3 = -gravity * csin(a + h * v + h * h / 2 * k2);
+    const Number k1 = -gravity * csin(a), k2 = -gravity * csin(a + h / 2 * v + h * h / 8 * k1),
+                 k3 = -gravity * csin(a + h * v + h * h / 2 * k2);
 
     a += h * v + h * h / 6 * (k1 + 2 * k2);
     v += h / 6 * (k1 + 4 * k2 + k3);
@@ -82,9 +83,10 @@ static PetscErrorCode UnderErrorControl(void)
     PetscCall(Expect("at rest", (System){.n = 2, .F = Damped, .end = 5}, 0, PETSC_FALSE, types[k],
                      exp(-0.25) * (cos(5 * w) + 0.05 / w * sin(5 * w)), 1e-6));
     for (int implicit = 0; implicit < 2; implicit++)
-      PetscCall(Expect("a steady state",
-                       (System){.n = 1, .F = implicit ? ImplicitRiccati : NULL, .G = implicit ? NULL : Riccati, .initial = {2}, .p = {4}, .end = 1},
-                       0, PETSC_TRUE, types[k], (1 - exp(-4)) / 4, 2e-7));
+      PetscCall(Expect(
+          "a steady state",
+          (System){.n = 1, .F = implicit ? ImplicitRiccati : NULL, .G = implicit ? NULL : Riccati, .initial = {2}, .p = {4}, .end = 1}, 0,
+          PETSC_TRUE, types[k], (1 - exp(-4)) / 4, 2e-7));
   }
   PetscCall(Expect("a late parameter", (System){.n = 1, .F = Late, .initial = {1}, .end = 1, .idle = PETSC_TRUE}, 0, PETSC_TRUE, "",
                    1 - exp(-0.5), 2e-7));
@@ -128,8 +130,7 @@ static double HeatByGrowth(System s)
 
 static PetscErrorCode UnderAnySolver(void)
 {
-  static const char *const solvers[] = {"-snes_ksp_ew -pc_type jacobi",
-                                        "-pc_type jacobi -ksp_rtol 1e-10 -ksp_atol 1e-6",
+  static const char *const solvers[] = {"-snes_ksp_ew -pc_type jacobi", "-pc_type jacobi -ksp_rtol 1e-10 -ksp_atol 1e-6",
                                         "-pc_type bjacobi -ksp_pc_side right -ksp_rtol 0.1 -ksp_initial_guess_nonzero",
                                         "-pc_type jacobi -ksp_type preonly -snes_max_it 500 -ts_adapt_dt_max 0.004",
                                         "-snes_type newtonls -ksp_diagonal_scale"};

@@ -41,9 +41,12 @@ fine="-ts_adapt_type none -ts_dt 1e-4 -ts_max_steps 100000 -ts_trajectory_type m
 build tutorials/ex20adj && gradient 1e-5 "cn $fine" sensitivity -mu 100
 build tutorials/ex16fwd && gradient 1e-5 "rk -ts_rk_type 4 -ts_adapt_type none -ts_dt 1e-3" sensitivity -ts_exact_final_time matchstep
 build tutorials/ex20opt_p && gradient 1e-2 cn . -ts_trajectory_type memory
-build tutorials/power_grid/ex9adj && gradient 1e-2 "rk -ts_adapt_type none -ts_dt 1e-3" sensitivity -Pm 1.2 -ts_max_time 1 -ts_max_steps 10000 -ts_trajectory_type memory
+build tutorials/power_grid/ex9adj && gradient 1e-4 "rk -ts_adapt_type none -ts_dt 1e-3" sensitivity -Pm 1.2 -ts_max_time 1 -ts_max_steps 10000 -ts_trajectory_type memory
 build tutorials/advection-diffusion-reaction/ex5adj "$EXAMPLES/src/ts/tutorials/advection-diffusion-reaction/reaction_diffusion.c"
 gradient 1e-4 "cn -ts_dt 0.05" . -implicitform 1 -ts_max_time 10 -da_grid_x 16 -da_grid_y 16 -ts_exact_final_time matchstep -ts_adjoint_view_solution
+
+# The aircraft's controls are picked by the step number. One evaluation prints the cost and the norm of its gradient.
+build tutorials/optimal_control/ex1 && gradient 1e-5 rk iter -ts_adapt_type none -tao_monitor -tao_max_it 1 -ts_trajectory_type memory
 
 # The hybrid example appends its gradients to a file.
 build tutorials/hybrid/ex1adj

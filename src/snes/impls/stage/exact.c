@@ -7,6 +7,7 @@
 #define ROUND      1e-6                   /* asked of the KSP at a time: less may stall on roundoff */
 #define STALLED    0.9
 #define MAX_ROUNDS 200
+#define MAX_STALLS 4
 #define ROW        (10 * GLM_EXACT_SOLVE) /* of a row's own size */
 
 static PetscErrorCode Multiply(void *W, Vec v, Vec product)
@@ -19,8 +20,8 @@ static PetscErrorCode MultiplyTranspose(void *W, Vec v, Vec product)
   return MatMultTranspose((Mat)W, v, product);
 }
 
-/* A norm would not see a row in small units. *floor is the norm of the residual that roundoff leaves. */
-static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, PetscBool *small, PetscReal *floor)
+/* The norm of the residual that roundoff leaves. No norm sees a row in small units, so the residual keeps only the rows that are too large. */
+static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, PetscReal *floor, PetscReal *rest)
 {
   PetscReal size;
   PetscInt  row;
@@ -29,48 +30,55 @@ static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, 
   PetscCall(GLMSolverWork(D, &solver->firstResidual));
   PetscCall(GLMEntriesGauge(multiply, solver->snes->jacobian, NULL, solver->probe, solver->linear, solver->firstResidual));
   PetscCall(VecNorm(D, NORM_INFINITY, &size));
-  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, ROW * size, solver->firstResidual, 0, NULL}, NULL, &row));
   PetscCall(GLMSolverNorm(solver->firstResidual, floor));
-  *small = (PetscBool)(row < 0);
   *floor *= GLM_ROUNDOFF * size;
+  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, ROW * size, solver->firstResidual, 0, NULL}, solver->probe, &row));
+  *rest = 0;
+  if (row >= 0) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
+  if (row >= 0) PetscCall(GLMSolverNorm(solver->before, rest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* R - W D, less what no solve can reach. */
+static PetscErrorCode Residual(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *norm)
+{
+  Mat          W = solver->snes->jacobian;
+  MatNullSpace unreachable;
+
+  PetscFunctionBegin;
+  if (D) PetscCall((transpose ? MatMultTranspose : MatMult)(W, D, solver->before));
+  PetscCall(D ? VecAYPX(solver->before, -1, R) : VecCopy(R, solver->before));
+  PetscCall((transpose ? MatGetNullSpace : MatGetTransposeNullSpace)(W, &unreachable));
+  if (unreachable) PetscCall(MatNullSpaceRemove(unreachable, solver->before));
+  PetscCall(GLMSolverNorm(solver->before, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left)
 {
-  GLMProduct  *multiply = transpose ? MultiplyTranspose : Multiply;
-  Mat          W        = solver->snes->jacobian;
-  MatNullSpace unreachable;
-  PetscReal    first, norm, floor = 0;
-  PetscBool    small = PETSC_TRUE;
+  PetscReal first, norm, rest; /* of the residual, and of the part that is to be solved for */
+  PetscInt  stalls = 0;
 
   PetscFunctionBegin;
-  PetscCall((transpose ? MatGetNullSpace : MatGetTransposeNullSpace)(W, &unreachable));
   PetscCall(VecZeroEntries(D));
-  PetscCall(VecCopy(R, solver->before));
-  if (unreachable) PetscCall(MatNullSpaceRemove(unreachable, solver->before));
-  PetscCall(GLMSolverNorm(solver->before, &first));
+  PetscCall(Residual(solver, transpose, R, NULL, &first));
   *left = first == 0 ? 0 : 1;
-  norm  = first;
-  for (PetscInt round = 0; round<MAX_ROUNDS && * left> 0 && !PetscIsInfOrNanReal(norm); round++) {
+  rest = norm = first;
+  for (PetscInt round = 0; round < MAX_ROUNDS && stalls < MAX_STALLS && rest > 0 && !PetscIsInfOrNanReal(norm); round++) {
     const PetscReal last = norm, rtol = PetscMin(solver->snes->ksp->rtol, PetscClipInterval(TARGET / 4 / *left, ROUND, GLM_CHECK_RTOL));
-    PetscReal       rate;
+    PetscReal       rate, floor;
 
     PetscCall(VecZeroEntries(solver->probe));
-    PetscCall(GLMSolverApply(solver, transpose, solver->before, norm, rtol, solver->probe, &rate));
+    PetscCall(GLMSolverApply(solver, transpose, solver->before, rest, rtol, solver->probe, &rate));
     if (rate < 0) break;
     PetscCall(VecAXPY(D, 1, solver->probe));
-    PetscCall(multiply(W, D, solver->before));
-    PetscCall(VecAYPX(solver->before, -1, R));
-    if (unreachable) PetscCall(MatNullSpaceRemove(unreachable, solver->before));
-    PetscCall(GLMSolverNorm(solver->before, &norm));
-    *left = norm / first;
-    if (PetscIsInfOrNanReal(norm) || (*left > TARGET && norm < STALLED * last && !solver->age.direct)) continue;
-    if (*left > TARGET || !solver->age.direct) PetscCall(CheckRows(solver, multiply, D, &small, &floor));
-    if (small && norm <= PetscMax(TARGET * first, floor)) *left = 0;
-    if (norm >= STALLED * last) break;
+    PetscCall(Residual(solver, transpose, R, D, &norm));
+    *left = (rest = norm) / first;
+    if (PetscIsInfOrNanReal(norm) || (*left > TARGET && norm < STALLED * last)) continue;
+    stalls++;
+    PetscCall(CheckRows(solver, transpose ? MultiplyTranspose : Multiply, D, &floor, &rest));
+    if (rest == 0 && norm <= PetscMax(TARGET * first, floor)) *left = 0;
   }
-  if (PetscIsInfOrNanReal(norm)) *left = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

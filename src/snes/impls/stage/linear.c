@@ -56,12 +56,13 @@ static PetscErrorCode ApplyFactors(KSP ksp)
 /*
   KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
   factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another.
+  An absolute tolerance that the right-hand side meets as it is would leave the stage unsolved, and is passed over.
 */
 static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rtol, Vec D, PetscInt *iterations)
 {
   KSP ksp                             = solver->snes->ksp;
   PetscErrorCode (*const method)(KSP) = ksp->ops->solve;
-  const PetscReal own                 = ksp->rtol;
+  const PetscReal own = ksp->rtol, atol = ksp->abstol;
   const PetscInt  limit = ksp->max_it, budget = rtol > 0 ? GLMForcingBudget(solver) : limit;
   PetscErrorCode  error;
 
@@ -69,7 +70,12 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   if (rtol > 0) ksp->rtol = rtol;
   ksp->max_it = budget;
   if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
-  error           = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+  error = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+  if (!error && ksp->reason == KSP_CONVERGED_ATOL && !ksp->its && atol > 0) {
+    ksp->abstol = 0;
+    error       = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+    ksp->abstol = atol;
+  }
   ksp->ops->solve = method;
   if (ksp->rtol == rtol && rtol > 0) ksp->rtol = own;
   if (ksp->max_it == budget) ksp->max_it = limit;

@@ -4,9 +4,13 @@
 */
 #include "imexglmimpl.h"
 
-#define LEADING  10   /* a scout whose error is this many times the solution's is what limits the step */
-#define PATIENCE 2000 /* it may limit so many more steps than the solution does: on a fine grid it would resolve every wave */
-#define STUBBORN 6    /* nor may it have a step rejected more often than this */
+#define LEADING 10 /* a scout whose error is this many times the solution's is what limits the step */
+#define PATIENCE                                                                                                                           \
+  1e7 /* unknowns times the steps that it may limit, beyond those of the solution: on a fine grid it would resolve every wave */
+#define FEWEST    1e3 /* and the range of those steps */
+#define MOST      1e5
+#define PROJECTED 100 /* times the estimate: a first value that has moved so far was off the constraints */
+#define STUBBORN  6   /* nor may it have a step rejected more often than this */
 
 static PetscErrorCode Count(TS ts, PetscInt *columns, PetscInt *n)
 {
@@ -99,14 +103,38 @@ PetscErrorCode GLMTangentsFollow(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  At index 2 a tangent may begin off the constraints, and the error of its projection falls only in proportion to the step. So once that
+  has been shortened it is let through, and another start follows.
+*/
+static PetscErrorCode Estimate(GLMStepper *stepper, PetscInt rejections, PetscReal *error, PetscBool *projected)
+{
+  const GLMHistory *history = stepper->history;
+  PetscReal         offset;
+  GLMSum            sum = {0};
+
+  PetscFunctionBegin;
+  PetscCall(GLMEstimate(stepper, NULL, error));
+  if (history->kind != GLM_STEP_START || !stepper->scale.mass->exempt || !rejections || *error <= 1) PetscFunctionReturn(PETSC_SUCCESS);
+  GLMSumAdd(&sum, 1, history->Y[0]);
+  GLMSumAdd(&sum, -1, history->values[0].u);
+  PetscCall(GLMHistoryMassNorm(history, &stepper->scale, &sum, &offset));
+  if (offset < PROJECTED * *error) PetscFunctionReturn(PETSC_SUCCESS);
+  *projected = PETSC_TRUE;
+  *error     = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Raises the step's error to its tangents'; or for `orders`, the errors that the other orders would have. */
 PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
 {
   TS_IMEXGLM  *glm      = GLMOf(ts);
   GLMTangents *tangents = &glm->tangents;
   GLMReport   *report   = &glm->attempt.report;
+  PetscInt     n;
 
   PetscFunctionBegin;
+  PetscCall(VecGetSize(ts->vec_sol, &n));
   PetscCall(GLMTangentsFollow(ts));
   for (PetscInt j = 0; j < (tangents->spent ? tangents->columns : tangents->n); j++) {
     GLMHistory history                 = GLMTapeTangentHistory(glm->tape, &glm->run.history, j);
@@ -115,11 +143,13 @@ PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
 
     stepper.history    = &history;
     stepper.scale.rows = NULL;
-    PetscCall(orders ? GLMEstimateOrders(&stepper, GLM_MAX_BDF, report->fit.gain, errors) : GLMEstimate(&stepper, NULL, errors));
+    PetscCall(orders ? GLMEstimateOrders(&stepper, GLM_MAX_BDF, report->fit.gain, errors)
+                     : Estimate(&stepper, rejections, errors, &report->projected));
     GLMPoolPut(&glm->pool, &stepper.scale.rows);
     if (j == tangents->columns && !orders) {
       tangents->lead += errors[0] > LEADING * report->error ? 1 : -1;
-      tangents->spent = (PetscBool)(tangents->lead > PATIENCE || errors[0] == PETSC_MAX_REAL || (errors[0] > 1 && rejections >= STUBBORN));
+      tangents->spent = (PetscBool)((double)tangents->lead > PetscClipInterval(PATIENCE / (double)n, FEWEST, MOST) ||
+                                    errors[0] == PETSC_MAX_REAL || (errors[0] > 1 && rejections >= STUBBORN));
       if (tangents->spent) PetscCall(PetscInfo(ts, "From time %g on, error control does not see the gradient\n", (double)ts->ptime));
       if (tangents->spent) break;
     }

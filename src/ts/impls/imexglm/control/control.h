@@ -100,6 +100,7 @@ typedef struct {
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one */
+  PetscBool      projected;               /* or put a tangent onto the constraints */
   PetscReal      errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
   GLMGuessReport fit;
 } GLMReport;

@@ -195,7 +195,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   pace->error     = PetscMax(report->error, 0);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
-  if (report->layer && !(adaptive && pace->next) && control->before.pace.layers < MAX_LAYER_STARTS)
+  if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
     pace->layers = control->before.pace.layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);
   if (control->members[pace->member].family != control->members[control->before.pace.member].family) GLMEffortForget(&control->now.effort);
