@@ -33,7 +33,7 @@ typedef struct {
   PetscReal intercept, slope, smallest;
 } Line;
 
-static Line Fit(const Result runs[], PetscInt n)
+static Line FitLine(const Result runs[], PetscInt n)
 {
   PetscReal count = 0, x = 0, y = 0, xx = 0, xy = 0, smallest = 1, slope;
 
@@ -65,7 +65,7 @@ typedef struct {
 /* An error below the yardstick's smallest earns no more credit than that one. */
 static Score Compare(const Result runs[], PetscInt n, Line yardstick)
 {
-  Score score = {1, Solves(Fit(runs, n), 1e-8) / Solves(yardstick, 1e-8), 0, 0};
+  Score score = {1, Solves(FitLine(runs, n), 1e-8) / Solves(yardstick, 1e-8), 0, 0};
 
   for (PetscInt i = 0; i < n; i++) {
     if (runs[i].scaledError > 1) {
@@ -118,7 +118,7 @@ PetscErrorCode PartAdaptive(const Bench *bench)
         runs[level].error = runs[level].scaledError;
         PetscCall(BenchRecord(bench, problems[k], contenders[i].label, &runs[level]));
       }
-      if (!i) yardstick = Fit(runs, levels);
+      if (!i) yardstick = FitLine(runs, levels);
       scores[i][k] = Compare(runs, levels, yardstick);
     }
     PetscCall(ProblemDestroy(&problem));

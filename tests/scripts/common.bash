@@ -10,7 +10,7 @@ fail() {
 }
 
 skip() {
-  echo "$*"
+  echo "$*" | tee skipped
   exit 77
 }
 

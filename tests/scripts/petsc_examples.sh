@@ -45,8 +45,8 @@ build tutorials/power_grid/ex9adj && gradient 1e-4 "rk -ts_adapt_type none -ts_d
 build tutorials/advection-diffusion-reaction/ex5adj "$EXAMPLES/src/ts/tutorials/advection-diffusion-reaction/reaction_diffusion.c"
 gradient 1e-4 "cn -ts_dt 0.05" . -implicitform 1 -ts_max_time 10 -da_grid_x 16 -da_grid_y 16 -ts_exact_final_time matchstep -ts_adjoint_view_solution
 
-# The aircraft's controls are picked by the step number. One evaluation prints the cost and the norm of its gradient.
-build tutorials/optimal_control/ex1 && gradient 1e-5 rk iter -ts_adapt_type none -tao_monitor -tao_max_it 1 -ts_trajectory_type memory
+# The aircraft's controls are picked by the step number. The optimiser prints the cost, its gradient and the controls.
+build tutorials/optimal_control/ex1 && gradient 1e-5 "rk -ts_rk_type 4" TAO -ts_adapt_type none -tao_monitor -tao_max_it 1 -ts_trajectory_type memory
 
 # The hybrid example appends its gradients to a file.
 build tutorials/hybrid/ex1adj

@@ -1,6 +1,8 @@
 /* Is the history still about the user's problem? Flags and state counters miss changes, so the values themselves are compared. */
 #include "imexglmimpl.h"
 
+#define FIRST_STEPS 8
+
 static PetscErrorCode Observe(TS ts, GLMRecord *record)
 {
   PetscFunctionBegin;
@@ -111,7 +113,7 @@ PetscErrorCode GLMCompareAtStep(TS ts, PetscInt step, const GLMWitness *witness,
 
 /*
   Functions may pick their data by the step number, with no hook to watch. That is looked for at every step of a run with derivatives
-  or once it has been seen, and otherwise whenever the number has doubled. A function that differs from itself is only noisy.
+  or once it has been seen, and otherwise in the first few steps. A function that differs from itself is only noisy.
 */
 PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed)
 {
@@ -121,9 +123,8 @@ PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed)
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  if (!ts->steps) glm->record.numbered = PETSC_FALSE;
   if (*changed || !ts->steps || problem->witness.at.u) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!ts->trajectory && !ts->forward_solve && !glm->record.numbered && (ts->steps & (ts->steps - 1))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->trajectory && !ts->forward_solve && !glm->record.numbered && ts->steps > FIRST_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
   ts->steps--;
   error = GLMWitnessTake(problem, ts->ptime, GLMHistorySolution(&glm->run.history));
   ts->steps++;

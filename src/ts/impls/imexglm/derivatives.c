@@ -33,7 +33,7 @@ PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed)
   if (jumped && glm->stepper.adaptive) PetscCall(GLMParametersCompare(ts, ts->steps - 1, &at, &unnumbered));
   PetscCheck(unnumbered, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "The derivative by the parameters depends on the step number, but error control chooses the steps; use -ts_adapt_type none");
-  if (jumped) *changed = PETSC_TRUE;
+  if (jumped) *changed = glm->record.numbered = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,7 +30,7 @@ typedef struct {
   void          *icontext, *rhscontext;
   PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
   PetscBool      alone;        /* GLM_CALLED was 0 at the last step of this solve */
-  PetscBool      numbered;     /* the functions have been seen to depend on the step number */
+  PetscBool      numbered;     /* the functions may depend on the step number, as a run of this TS has shown */
   PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
   PetscReal      interpolationTime;
 } GLMRecord;

@@ -84,13 +84,14 @@ PetscInt GLMControlSolves(const GLMControl *control, const GLMPlan *plan)
   return plan->restart ? tab->p * tab->p : tab->s - (tab->family == GLM_ONE_STEP ? 2 : 0);
 }
 
-/* The member that was decided on, or the nearest that can step here. */
+/* The member that was decided on, or the nearest that can step here. The one-step pair goes on until its steps make a history. */
 static PetscInt Member(const GLMControl *control, const GLMSituation *situation)
 {
   const PetscInt next = control->now.pace.next;
 
   if (!control->automatic || next == 0) return 0;
-  if (next == GLM_RUNGE_KUTTA && situation->identity) return next;
+  if (situation->identity && (next == GLM_RUNGE_KUTTA || (control->now.pace.member == GLM_RUNGE_KUTTA && situation->order < next)))
+    return GLM_RUNGE_KUTTA;
   return situation->adaptive ? PetscMax(1, PetscMin(PetscMin(next, GLM_MAX_BDF), situation->order)) : 0;
 }
 

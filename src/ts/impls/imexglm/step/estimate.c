@@ -17,7 +17,8 @@ PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. */
+/* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. A lower
+   order is not credited with the gain of the second guess, whose prediction would be poorer. */
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[])
 {
   const GLMHistory *history                              = stepper->history;
@@ -28,7 +29,7 @@ PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscRea
   highest = PetscMin(highest, PetscMin(history->nvalues - 1, history->nsamples));
   for (PetscInt j = 1; j <= highest; j++) {
     if (j == history->tab->p) continue;
-    GLMAddMultistepError(history, j, gain, &sum);
+    GLMAddMultistepError(history, j, j < history->tab->p ? 1 : gain, &sum);
     PetscCall(GLMHistoryTally(history, &stepper->scale, &sum, sums[j]));
   }
   PetscCall(GLMEntriesTotal(history->values[0].u, (highest + 1) * GLM_TALLIES, &sums[0][0]));
