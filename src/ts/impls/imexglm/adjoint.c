@@ -3,7 +3,11 @@
 
 #define NEGLIGIBLE 1e-3 /* of the steps before it: so short an end of a history hides nothing */
 #define CONSTANT   1e-2 /* a step's error is about this times the fifth power of the gradient's relative change in it */
+#define THOROUGH   1e-2 /* a scout with so much of every mode vouches for the gradient */
+#define FADING 0.5 /* of a rate, with each step */
+#define UNRESOLVED 0.5  /* the step times a frequency */
 #define DOUBTFUL   100  /* tolerances */
+#define ROUGHLY    1e-4 /* the estimate cannot tell a smaller error */
 
 /* Only TSAdjointSolve() calls the monitors. Between the steps of a program's own loop, anything may look. */
 static PetscErrorCode Monitor(TS ts, PETSC_UNUSED PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u, PETSC_UNUSED PetscInt n,
@@ -55,11 +59,15 @@ static PetscErrorCode Warn(TS ts, const char text[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where no scout went along, how fast the gradients change tells roughly how well the steps suit them. `before` is spoilt. */
-static PetscErrorCode Estimate(TS ts, Vec before[])
+/*
+  Where no scout vouches for a step, how far it changes the gradients tells roughly how well it suits them. But a layer, or the method's
+  ringing after one, is harmless: if there was a scout and g has no waves, only a rate of change that lasts to the end counts.
+*/
+static PetscErrorCode Estimate(TS ts, const GLMSegment *segment, Vec before[])
 {
-  GLMAdjoint *adjoint = &GLMOf(ts)->adjoint;
-  PetscReal   worst   = 0;
+  GLMDoubt       *doubt = &GLMOf(ts)->adjoint.doubt;
+  const PetscReal h     = segment->end - segment->begin;
+  PetscReal       worst = 0;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < ts->numcost; j++) {
@@ -68,10 +76,13 @@ static PetscErrorCode Estimate(TS ts, Vec before[])
     PetscCall(VecNorm(before[j], NORM_2, &size));
     PetscCall(VecAXPY(before[j], -1, ts->vecs_sensi[j]));
     PetscCall(VecNorm(before[j], NORM_2, &change));
-    if (size > 0) worst = PetscMax(worst, CONSTANT * PetscPowRealInt(PetscMin(change / size, 2), 5));
+    if (size > 0) worst = PetscMax(worst, PetscMin(change / size, 2));
   }
-  adjoint->error += worst;
-  if (adjoint->error > DOUBTFUL * (ts->vrtol || ts->rtol == 0 ? PETSC_SQRT_MACHINE_EPSILON : ts->rtol))
+  *(segment->scout == 0 || segment->waves > UNRESOLVED ? &doubt->sure : &doubt->changes) += PetscPowRealInt(worst, 5);
+  doubt->steps += PetscPowRealInt(h, 5);
+  doubt->rate = PetscMax(worst / h, FADING * doubt->rate);
+  if (ts->steps && ts->adjoint_steps + 1 != ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (CONSTANT * (doubt->sure + PetscMin(doubt->changes, PetscPowRealInt(doubt->rate, 5) * doubt->steps)) > PetscMax(DOUBTFUL * (ts->vrtol ? 0 : ts->rtol), ROUGHLY))
     PetscCall(Warn(ts, "the steps suit the solution, but may be too long for its gradient, which error control could not follow. Give "
                        "all Jacobians before the forward run, or shorten the steps with -ts_adapt_dt_max and compare."));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +196,7 @@ static PetscErrorCode Resume(TS ts)
     PetscCall(VecAXPY(ts->vecs_sensip[j], -1, adjoint->shown[j]));
   PetscCall(VecDestroyVecs(adjoint->nshown, &adjoint->shown));
   adjoint->nshown = 0;
-  if (!follows) adjoint->error = 0;
+  if (!follows) adjoint->doubt = (GLMDoubt){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,10 +218,10 @@ PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   PetscCall(Resume(ts));
   if (ts->vecs_sensip && !segment->noted) PetscCall(CheckParameters(ts, segment));
   if (ts->quadraturets && !ts->costintegralfwd) PetscCall(GLMDerivativesIntegrate(ts, segment));
-  if (segment->adaptive && !segment->scouted) PetscCall(VecDuplicateVecs(ts->vecs_sensi[0], ts->numcost, &before));
+  if (segment->adaptive && segment->scout < THOROUGH) PetscCall(VecDuplicateVecs(ts->vecs_sensi[0], ts->numcost, &before));
   for (PetscInt j = 0; before && j < ts->numcost; j++) PetscCall(VecCopy(ts->vecs_sensi[j], before[j]));
   PetscCall(GLMTapeAdjoint(glm->tape, &equations, ts->steps, ts->numcost, ts->vecs_sensi));
-  if (before) PetscCall(Estimate(ts, before));
+  if (before) PetscCall(Estimate(ts, segment, before));
   if (before) PetscCall(VecDestroyVecs(ts->numcost, &before));
   PetscCall(RewindSolution(ts, segment));
   ts->ptime = segment->begin;

@@ -79,17 +79,13 @@ static PetscErrorCode CloseStretch(TS ts, PetscBool afresh)
   const GLMSegment *last    = GLMTapeLast(glm->tape);
   const GLMWitness *witness = &glm->run.problem.witness;
   const PetscBool   told    = (PetscBool)(glm->recording.continued && last->kept);
-  char              file[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
   if (!last || !last->stretch || last->stretch->end || !(glm->recording.continued || last->step < ts->steps))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (last->stretch->repeatable && MayRepeat(ts) && told && !afresh && ts->steps % glm->recording.length)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(file, sizeof(file), "%s/imexglm-%06" PetscInt_FMT ".bin", ts->trajectory->dirname ? ts->trajectory->dirname : ".",
-                          last->stretch->first));
-  PetscCall(GLMStretchClose(glm->tape, glm->recording.filed ? file : NULL,
-                            (Vec[]){told ? witness->at.u : NULL, witness->at.slope, witness->values[0], witness->values[1]}));
+  PetscCall(GLMStretchClose(glm->tape, (Vec[]){told ? witness->at.u : NULL, witness->at.slope, witness->values[0], witness->values[1]}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,6 +93,7 @@ static PetscErrorCode CloseStretch(TS ts, PetscBool afresh)
 PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
 {
   TS_IMEXGLM *glm = GLMOf(ts);
+  char        file[PETSC_MAX_PATH_LEN];
   PetscBool   keep;
 
   PetscFunctionBegin;
@@ -109,8 +106,11 @@ PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
   if (keep && !glm->recording.continued) PetscCall(PlanStorage(ts));
   if (afresh) PetscCall(GLMTangentsBegin(ts, glm->recording.continued));
   PetscCall(GLMTapeBeginStep(glm->tape, ts->steps, ts->ptime, keep, &glm->run.history, afresh));
-  if (keep && glm->recording.length) PetscCall(GLMStretchOpen(glm->tape, MayRepeat(ts)));
   glm->undo.integrals = glm->undo.sensitivities = PETSC_FALSE;
+  if (!keep || !glm->recording.length) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(file, sizeof(file), "%s/imexglm-%06" PetscInt_FMT ".bin", ts->trajectory->dirname ? ts->trajectory->dirname : ".",
+                          glm->tape->nsegments));
+  PetscCall(GLMStretchOpen(glm->tape, MayRepeat(ts), glm->recording.filed ? file : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +121,7 @@ PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end)
   Vec         solution = GLMHistorySolution(&glm->run.history);
   GLMSegment *segment  = GLMTapeLast(glm->tape);
   PetscReal   nodes[GAUSS_POINTS], weights[GAUSS_POINTS];
+  PetscInt    n;
 
   PetscFunctionBegin;
   if (!glm->tape) PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,7 +137,9 @@ PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end)
   if (!ts->trajectory && !ts->forward_solve) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMParametersNote(ts, &(GLMPoint){end, 1 / ts->time_step, solution, glm->run.problem.slope}, &segment->noted));
   segment->adaptive = glm->stepper.adaptive;
-  segment->scouted  = (PetscBool)(glm->tangents.n > glm->tangents.columns && !glm->tangents.spent);
+  PetscCall(VecGetSize(solution, &n));
+  segment->scout = glm->tangents.n > glm->tangents.columns && !glm->tangents.spent ? GLMScoutRoughness(n) : 0;
+  segment->waves = glm->run.problem.structure.frequency * (end - ts->ptime);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,7 +220,8 @@ PetscErrorCode TSForwardIntegral_IMEXGLM(TS ts)
 PetscErrorCode GLMDerivativesReset(TS ts)
 {
   TS_IMEXGLM *glm       = GLMOf(ts);
-  Vec *const  vectors[] = {&glm->products.work, &glm->products.noted, &glm->products.directions[0], &glm->products.directions[1],
+  Vec *const  vectors[] = {&glm->products.work,          &glm->products.noted,         &glm->products.directions[0],
+                           &glm->products.directions[1], &glm->products.directions[2], &glm->products.directions[3],
                            &glm->recording.gain};
 
   PetscFunctionBegin;

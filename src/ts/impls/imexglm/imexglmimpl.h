@@ -61,8 +61,8 @@ typedef struct {
 /* For products with the Jacobians. */
 typedef struct {
   Vec work;
-  Vec directions[2]; /* the scout's, in the parameters of F and of the RHS function */
-  Vec noted;         /* the derivative in that direction at the end of the last step, or NULL */
+  Vec directions[4]; /* in the parameters of F and of the RHS function: a random one, and the scout's */
+  Vec noted;         /* the derivative in the first at the end of the last step, or NULL */
 } GLMProducts;
 
 typedef struct {
@@ -80,11 +80,16 @@ typedef struct {
   Vec       gain;          /* of the cost integrals in the last step */
 } GLMRecording;
 
+/* Of the steps that no scout vouches for: sums of fifth powers, and how fast the gradients have lately changed. */
+typedef struct {
+  PetscReal sure, changes, steps, rate;
+} GLMDoubt;
+
 typedef struct {
   PetscBool monitored; /* the next step comes from TSAdjointSolve() */
   PetscBool replaying; /* the trajectory is taking steps again */
   PetscBool warned;
-  PetscReal error; /* a rough relative estimate, of the steps that had no scout */
+  GLMDoubt doubt;
   PetscInt  nshown;
   Vec      *shown; /* the part of each mu that is still in the history */
 } GLMAdjoint;
@@ -177,7 +182,8 @@ PetscErrorCode GLMEquationsFail(TS ts, PetscBool *ok);
 /* parameters.c */
 void           GLMParameterMatrices(TS ts, GLMOpKind kind, Mat matrices[2]);
 PetscErrorCode GLMParametersEvaluate(TS ts, const GLMPoint *at, Mat matrices[2]);
-PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], Vec sum);
+PetscReal      GLMScoutRoughness(PetscInt n);
+PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], PetscBool scout, Vec sum);
 PetscErrorCode GLMParametersNote(TS ts, const GLMPoint *at, PetscBool *noted);
 PetscErrorCode GLMParametersCompare(TS ts, PetscInt step, const GLMPoint *at, PetscBool *changed);
 

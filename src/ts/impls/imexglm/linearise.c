@@ -182,7 +182,7 @@ static PetscErrorCode Forward(void *context, const GLMOp *op, PetscInt j, Vec fi
   if (second) PetscCall(VecAXPY(sum, op->factor, second));
   GLMParameterMatrices(ts, op->kind, matrices);
   for (PetscInt k = 0; k < 2 && !scout; k++) PetscCall(AddColumn(matrices[k], j, k ? 1 : -1, sum));
-  if (scout) PetscCall(GLMParametersAdd(ts, matrices, sum));
+  if (scout) PetscCall(GLMParametersAdd(ts, matrices, PETSC_TRUE, sum));
   if (op->kind == GLM_OP_SOLVE) PetscCall(Solve(ts, PETSC_FALSE, scout, sum, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

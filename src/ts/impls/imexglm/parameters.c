@@ -1,6 +1,7 @@
-/* The derivatives by the parameters: their matrices, and their product with one pseudo-random direction. */
+/* The derivatives by the parameters: their matrices, and their products with one direction. */
 #include "imexglmimpl.h"
 
+#define FEW  8
 #define SAME (1e4 * PETSC_MACHINE_EPSILON)
 
 /* An operation's derivative is the second less the first; NULL where there is none. Programs that have only an IFunction may still
@@ -26,12 +27,18 @@ static PetscErrorCode Multiplies(Mat matrix, PetscBool *can)
   return matrix ? MatHasOperation(matrix, MATOP_MULT, can) : PETSC_SUCCESS;
 }
 
-/* Adds the derivative in the scout's direction, which is as long as a change of one parameter by 1. */
-PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], Vec sum)
+/* The random part of a scout among so many numbers. On a grid it would have layers and waves to resolve that no smooth cost can feel. */
+PetscReal GLMScoutRoughness(PetscInt n)
+{
+  return n <= FEW ? 1 : PetscPowRealInt(FEW / (PetscReal)n, 3);
+}
+
+/* Adds the derivative by a change of each parameter by about 1: the scout's, or else a wholly random one. */
+PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], PetscBool scout, Vec sum)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 2; k++) {
-    Vec      *direction = &GLMOf(ts)->products.directions[k];
+    Vec      *direction = &GLMOf(ts)->products.directions[2 * scout + k];
     PetscInt  n, size = -1;
     PetscBool can;
 
@@ -40,10 +47,13 @@ PetscErrorCode GLMParametersAdd(TS ts, Mat matrices[2], Vec sum)
     PetscCall(MatGetSize(matrices[k], NULL, &n));
     if (*direction) PetscCall(VecGetSize(*direction, &size));
     if (size != n) {
+      const PetscReal rough = scout ? GLMScoutRoughness(n) : 1, sign = k ? 1 : -1;
+
       PetscCall(VecDestroy(direction));
       PetscCall(MatCreateVecs(matrices[k], direction, NULL));
       PetscCall(GLMEntriesDraw(NULL, 1, *direction));
-      PetscCall(VecScale(*direction, (k ? 1 : -1) / PetscSqrtReal((PetscReal)PetscMax(n, 1))));
+      PetscCall(VecScale(*direction, sign * rough));
+      PetscCall(VecShift(*direction, sign * (1 - rough)));
     }
     PetscCall(MatMultAdd(matrices[k], *direction, sum, sum));
   }
@@ -66,7 +76,7 @@ static PetscErrorCode Sign(TS ts, const GLMPoint *at, Vec *value)
 
     one[k] = can[k] ? all[k] : NULL;
     PetscCall(GLMParametersEvaluate(ts, at, one));
-    PetscCall(GLMParametersAdd(ts, one, *value));
+    PetscCall(GLMParametersAdd(ts, one, PETSC_FALSE, *value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,11 @@
 /*
   Tangents go along with each try of a step, so that error control sees them: the forward sensitivities; and for an adjoint, whose
-  cost function is not known yet, a scout in one pseudo-random direction of the initial values and the parameters.
+  cost function is not known yet, a scout in one direction of the initial values and the parameters.
 */
 #include "imexglmimpl.h"
 
-#define LEADING 10 /* a scout whose error is this many times the solution's is what limits the step */
-#define PATIENCE                                                                                                                           \
-  1e7 /* unknowns times the steps that it may limit, beyond those of the solution: on a fine grid it would resolve every wave */
-#define FEWEST    1e3 /* and the range of those steps */
-#define MOST      1e5
+#define LEADING   10  /* a scout whose error is this many times the solution's is what limits the step */
+#define PATIENCE  1e5 /* it may limit so many more steps than the solution does */
 #define PROJECTED 100 /* times the estimate: a first value that has moved so far was off the constraints */
 #define STUBBORN  6   /* nor may it have a step rejected more often than this */
 
@@ -47,12 +44,12 @@ PetscErrorCode GLMTangentsCompare(TS ts, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As large as a change of one unknown by its own size, or by that at which its two tolerances are equal. */
+/* The solution itself, and a uniform change in case that is zero; or for few unknowns, random changes of their own size. */
 static PetscErrorCode Draw(TS ts, Vec scout)
 {
   TS_IMEXGLM *glm   = GLMOf(ts);
   Vec         sizes = NULL;
-  PetscReal   rtol  = ts->vrtol ? 0 : ts->rtol;
+  PetscReal   rtol  = ts->vrtol ? 0 : ts->rtol, rough;
   PetscInt    n;
 
   PetscFunctionBegin;
@@ -61,9 +58,12 @@ static PetscErrorCode Draw(TS ts, Vec scout)
   PetscCall(GLMEntriesTolerances(&glm->stepper.scale.tolerance, ts->vec_sol, NULL, 0, sizes));
   if (ts->vrtol) PetscCall(VecMin(ts->vrtol, NULL, &rtol));
   if (rtol == 0) PetscCall(VecNorm(sizes, NORM_INFINITY, &rtol));
+  if (!(rtol > 0)) rtol = 1;
   PetscCall(VecGetSize(scout, &n));
+  rough = GLMScoutRoughness(n);
   PetscCall(GLMEntriesDraw(sizes, 0, scout));
-  PetscCall(VecScale(scout, rtol > 0 && rtol < PETSC_INFINITY ? 1 / (rtol * PetscSqrtReal((PetscReal)n)) : 0));
+  PetscCall(GLMEntriesTolerances(&glm->stepper.scale.tolerance, NULL, NULL, 0, sizes));
+  PetscCall(VecAXPBYPCZ(scout, 1 - rough, (1 - rough) / (rtol * PetscSqrtReal((PetscReal)n)), rough / rtol, ts->vec_sol, sizes));
   GLMPoolPut(&glm->pool, &sizes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,10 +131,8 @@ PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
   TS_IMEXGLM  *glm      = GLMOf(ts);
   GLMTangents *tangents = &glm->tangents;
   GLMReport   *report   = &glm->attempt.report;
-  PetscInt     n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(ts->vec_sol, &n));
   PetscCall(GLMTangentsFollow(ts));
   for (PetscInt j = 0; j < (tangents->spent ? tangents->columns : tangents->n); j++) {
     GLMHistory history                 = GLMTapeTangentHistory(glm->tape, &glm->run.history, j);
@@ -148,8 +146,8 @@ PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
     GLMPoolPut(&glm->pool, &stepper.scale.rows);
     if (j == tangents->columns && !orders) {
       tangents->lead += errors[0] > LEADING * report->error ? 1 : -1;
-      tangents->spent = (PetscBool)((double)tangents->lead > PetscClipInterval(PATIENCE / (double)n, FEWEST, MOST) ||
-                                    errors[0] == PETSC_MAX_REAL || (errors[0] > 1 && rejections >= STUBBORN));
+      tangents->spent =
+          (PetscBool)((double)tangents->lead > PATIENCE || errors[0] == PETSC_MAX_REAL || (errors[0] > 1 && rejections >= STUBBORN));
       if (tangents->spent) PetscCall(PetscInfo(ts, "From time %g on, error control does not see the gradient\n", (double)ts->ptime));
       if (tangents->spent) break;
     }

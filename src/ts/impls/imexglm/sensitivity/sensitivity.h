@@ -61,9 +61,11 @@ typedef struct {
 typedef struct {
   PetscInt    step, nops, room, nmoments;
   PetscReal   begin, end;
-  PetscBool   kept;              /* it was accepted, and not rolled back */
-  PetscBool   adaptive, scouted; /* its error was controlled; and that of a tangent too */
-  PetscBool   noted;             /* the derivative by the parameters was known */
+  PetscBool   kept;     /* it was accepted, and not rolled back */
+  PetscBool   adaptive; /* its error was controlled */
+  PetscReal   scout;    /* and that of a tangent too, of which this part was random; or 0 */
+  PetscReal   waves;    /* the step times their frequency in g */
+  PetscBool   noted;    /* the derivative by the parameters was known */
   GLMOp      *ops;
   GLMMoments *moments;
   GLMStretch *stretch; /* or NULL, and it stays in memory */
@@ -124,8 +126,8 @@ PetscErrorCode GLMTapeEndStep(GLMTape *tape, PetscReal time, Vec solution);
 PetscErrorCode GLMTapeSetFinal(GLMTape *tape, const GLMTerms *terms);
 
 /* storage.c */
-PetscErrorCode GLMStretchOpen(GLMTape *tape, PetscBool repeatable);
-PetscErrorCode GLMStretchClose(GLMTape *tape, const char file[], const Vec evidence[GLM_EVIDENCE]);
+PetscErrorCode GLMStretchOpen(GLMTape *tape, PetscBool repeatable, const char file[]);
+PetscErrorCode GLMStretchClose(GLMTape *tape, const Vec evidence[GLM_EVIDENCE]);
 PetscErrorCode GLMTapeRecall(GLMTape *tape, const GLMLinearisation *equations, const GLMSegment *segment);
 
 /* sweeps.c */

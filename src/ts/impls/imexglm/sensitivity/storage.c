@@ -89,8 +89,8 @@ static PetscErrorCode Save(Vec vec, Vec *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts the step that has just begun into the open stretch, or failing that into a new one. */
-PetscErrorCode GLMStretchOpen(GLMTape *tape, PetscBool repeatable)
+/* Puts the step that has just begun into the open stretch, or failing that into a new one, whose file may be NULL. */
+PetscErrorCode GLMStretchOpen(GLMTape *tape, PetscBool repeatable, const char file[])
 {
   GLMSegment *segment = GLMTapeLast(tape);
   PetscBool   used[GLM_MAX_VECTORS];
@@ -101,14 +101,15 @@ PetscErrorCode GLMStretchOpen(GLMTape *tape, PetscBool repeatable)
   PetscCall(PetscNew(&segment->stretch));
   segment->stretch->first      = tape->nsegments - 1;
   segment->stretch->repeatable = repeatable;
+  PetscCall(PetscStrallocpy(file, &segment->stretch->file));
   GLMPoolMarkUsed(tape->pool, used);
   for (PetscInt i = 0; repeatable && i < tape->pool->nall; i++)
     if (used[i]) PetscCall(Save(tape->pool->all[i], &segment->stretch->saved[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Closes the open stretch. The file may be NULL. The evidence, whose first vector is the last solution, is NULL where it is lacking. */
-PetscErrorCode GLMStretchClose(GLMTape *tape, const char file[], const Vec evidence[GLM_EVIDENCE])
+/* Closes the open stretch. The evidence, whose first vector is the last solution, is NULL where it is lacking. */
+PetscErrorCode GLMStretchClose(GLMTape *tape, const Vec evidence[GLM_EVIDENCE])
 {
   GLMStretch *stretch               = GLMTapeLast(tape)->stretch;
   PetscBool   read[GLM_MAX_VECTORS] = {PETSC_FALSE};
@@ -122,7 +123,6 @@ PetscErrorCode GLMStretchClose(GLMTape *tape, const char file[], const Vec evide
     if (!read[i]) PetscCall(VecDestroy(&stretch->saved[i]));
   for (PetscInt i = 0; stretch->repeatable && i < GLM_EVIDENCE; i++) PetscCall(Save(evidence[i], &stretch->saved[GLM_MAX_VECTORS + i]));
   PetscCall(Thin(tape, stretch));
-  PetscCall(PetscStrallocpy(file, &stretch->file));
   PetscCall(Exchange(tape, stretch, FILE_MODE_WRITE));
   PetscCall(SendAway(tape, stretch));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,6 +186,7 @@ PetscErrorCode GLMTapeRecall(GLMTape *tape, const GLMLinearisation *equations, c
 
   PetscFunctionBegin;
   if (!stretch || !stretch->away) PetscFunctionReturn(PETSC_SUCCESS);
+  if (GLMTapeLast(tape)->stretch && !GLMTapeLast(tape)->stretch->end) PetscCall(GLMStretchClose(tape, (Vec[GLM_EVIDENCE]){NULL}));
   for (PetscInt i = PetscMin(tape->recalled, tape->nsegments) - 1; i >= stretch->end; i--) {
     GLMStretch *later = tape->segments[i].stretch;
 

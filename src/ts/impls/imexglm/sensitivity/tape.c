@@ -235,9 +235,10 @@ PetscErrorCode GLMTapeEndStep(GLMTape *tape, PetscReal time, Vec solution)
   PetscFunctionBegin;
   PetscCall(Append(tape, (GLMOp){.kind = GLM_OP_OUTPUT}, &(GLMTerms){1, {solution}, {1}}, NULL));
   PetscCall(GLMTapePrune(tape, 0));
-  tape->followed = segment->nops;
-  segment->end   = time;
-  segment->kept  = PETSC_TRUE;
+  PetscCall(PetscRealloc((size_t)segment->nops * sizeof(GLMOp), (void **)&segment->ops));
+  tape->followed = segment->room = segment->nops;
+  segment->end                   = time;
+  segment->kept                  = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

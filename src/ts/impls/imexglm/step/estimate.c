@@ -1,6 +1,8 @@
 /* What the step on top of the history shows of its own error, and of other methods'. */
 #include "step.h"
 
+#define CRUDE 2 /* up to this order the prediction is only an Euler step, and a higher order's gain from the second guess says nothing */
+
 /* The weighted error of the step on top of the history. The sums of a second guess, if given, are totalled in the same reduction. */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscReal *error)
 {
@@ -17,8 +19,7 @@ PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. A lower
-   order is not credited with the gain of the second guess, whose prediction would be poorer. */
+/* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. */
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[])
 {
   const GLMHistory *history                              = stepper->history;
@@ -29,7 +30,7 @@ PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscRea
   highest = PetscMin(highest, PetscMin(history->nvalues - 1, history->nsamples));
   for (PetscInt j = 1; j <= highest; j++) {
     if (j == history->tab->p) continue;
-    GLMAddMultistepError(history, j, j < history->tab->p ? 1 : gain, &sum);
+    GLMAddMultistepError(history, j, j < PetscMin(history->tab->p, CRUDE + 1) ? 1 : gain, &sum);
     PetscCall(GLMHistoryTally(history, &stepper->scale, &sum, sums[j]));
   }
   PetscCall(GLMEntriesTotal(history->values[0].u, (highest + 1) * GLM_TALLIES, &sums[0][0]));
