@@ -159,11 +159,52 @@ static PetscErrorCode UnderAnySolver(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Wave)
+{
+  for (int i = 0; i < POINTS; i++) {
+    out[i]          = udot[i] - u[POINTS + i];
+    out[POINTS + i] = udot[POINTS + i] - 100 * (u[(i + 1) % POINTS] - 2 * u[i] + u[(i + POINTS - 1) % POINTS]);
+  }
+}
+
+static char warning[512];
+
+static PetscErrorCode Overhear(FILE *file, const char format[], va_list arguments)
+{
+  if (file != PETSC_STDERR) return PetscVFPrintfDefault(file, format, arguments);
+  (void)vsnprintf(warning, sizeof(warning), format, arguments);
+  return PETSC_SUCCESS;
+}
+
+/* The short waves of a string at rest are more than a scout follows, and a Jacobian that comes late it cannot know. */
+static PetscErrorCode Warnings(void)
+{
+  System      s = {.n = 1, .F = Dose, .end = 4};
+  Gradient    g;
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscVFPrintf = Overhear;
+  PetscCall(GradientRun((System){.n = 2 * POINTS, .F = Wave, .end = 1}, 20, "-ts_atol 1e-4 -ts_rtol 1e-7", &g));
+  CHECK(rank || strstr(warning, "-ts_adapt_dt_max"), "a string at rest: '%s'", warning);
+  PetscCall(SystemOpen(&s, IN_MEMORY));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(SystemSetDerivatives(&s));
+  PetscCall(GradientOpen(&s, 0, &g));
+  PetscCall(GradientGoBack(&s, 0, &g));
+  PetscCall(GradientClose(&s, &g));
+  CHECK(rank || strstr(warning, "did not see the derivative by the parameters"), "a late Jacobian: '%s'", warning);
+  PetscVFPrintf = PetscVFPrintfDefault;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(UnderErrorControl());
   PetscCall(UnderAnySolver());
+  PetscCall(Warnings());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

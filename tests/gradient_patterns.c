@@ -113,7 +113,7 @@ static PetscErrorCode StoppedHalfWay(Formula *F, Formula *G, PetscBool monitor, 
   PetscCall(GradientOpen(&s, 0, &g));
   half = o.steps / 2;
   if (monitor) PetscCall(TSAdjointMonitorSet(s.ts, Double, NULL, NULL));
-  PetscCall(GradientGoBack(&s, o.steps - half - (monitor ? -1 : 0), &g));
+  PetscCall(GradientGoBack(&s, o.steps - half + monitor, &g));
   PetscCall(TSGetTime(s.ts, &t));
   if (!monitor) {
     CHECK_NEAR(Text("lambda half way, %s", what), creal(g.byU[0]), slope / (LogisticAt(t) * (1 - LogisticAt(t))), tolerance);
@@ -124,6 +124,35 @@ static PetscErrorCode StoppedHalfWay(Formula *F, Formula *G, PetscBool monitor, 
   CHECK_NEAR(Text("lambda doubled, %s", what), creal(g.byU[0]), 2 * slope / 0.09, 10 * tolerance);
   CHECK_NEAR(Text("mu zeroed, %s", what), creal(g.byP[0]), 2 * slope * (monitor ? 1 : t), 10 * tolerance);
   PetscCall(GradientClose(&s, &g));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Observe(PETSC_UNUSED TS ts, PetscInt step, PETSC_UNUSED PetscReal t, Vec u, PETSC_UNUSED PetscInt n, Vec *lambda,
+                              PETSC_UNUSED Vec *mu, PETSC_UNUSED void *context)
+{
+  return step == 50 ? VecAXPY(lambda[0], 2, u) : PETSC_SUCCESS;
+}
+
+/* The cost is u(2) + u(1)^2. A program that only adds need not pay for what it is shown. */
+static PetscErrorCode Observation(void)
+{
+  PetscInt solves[2];
+
+  PetscFunctionBeginUser;
+  for (int additive = 0; additive < 2; additive++) {
+    System   s = {.n = 1, .F = Decay, .initial = {1}, .p = {1}, .end = 2, .derivatives = PETSC_TRUE};
+    Gradient g;
+
+    PetscCall(SystemOpen(&s, Text(IN_MEMORY AT_STEP "0.02 -ts_imexglm_adjoint_additive %d", additive)));
+    PetscCall(TSSolve(s.ts, s.u));
+    PetscCall(GradientOpen(&s, 0, &g));
+    PetscCall(TSAdjointMonitorSet(s.ts, Observe, NULL, NULL));
+    PetscCall(GradientGoBack(&s, 0, &g));
+    PetscCall(TSGetSNESIterations(s.ts, &solves[additive]));
+    CHECK_NEAR("an observation", creal(g.byP[0]), -4 * exp(-2), 1e-8);
+    PetscCall(GradientClose(&s, &g));
+  }
+  CHECK(solves[0] > 0 && solves[1] == 0, "%d and %d solves of the equations on the way back", (int)solves[0], (int)solves[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,6 +240,7 @@ static PetscErrorCode Test(void)
       if (method->order >= 4)
         PetscCall(StoppedHalfWay(forms[k][0], forms[k][1], PETSC_FALSE, Text(AT_STEP "0.01 -ts_imexglm_type %s", method->name), 1e-6));
   }
+  PetscCall(Observation());
   PetscCall(ByStepNumber(""));
   PetscCall(ByStepNumber("-ts_imexglm_type dimsim4"));
   PetscCall(ByStepNumber("-ts_imexglm_type bdf3"));

@@ -75,6 +75,8 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
     PetscCall(Residual(solver, transpose, R, D, &norm));
     *left = (rest = norm) / first;
     if (PetscIsInfOrNanReal(norm) || (*left > TARGET && norm < STALLED * last)) continue;
+    if (*left <= TARGET && solver->age.direct) *left = 0; /* a factorisation has no norm to favour some rows */
+    if (*left == 0) break;
     stalls++;
     PetscCall(CheckRows(solver, transpose ? MultiplyTranspose : Multiply, D, &floor, &rest));
     if (rest == 0 && norm <= PetscMax(TARGET * first, floor)) *left = 0;

@@ -25,7 +25,7 @@ static PetscErrorCode Appraise(GLMSolver *solver, Vec R, PetscLogDouble flops, P
   SNES          snes      = solver->snes;
   PetscReal     counts[2] = {(PetscReal)solver->flops, (PetscReal)flops};
   MatSolverType package   = NULL;
-  PetscBool     factors;
+  PetscBool     factors, once;
   PetscInt      size;
   PC            pc;
 
@@ -37,7 +37,8 @@ static PetscErrorCode Appraise(GLMSolver *solver, Vec R, PetscLogDouble flops, P
   PetscCall(VecGetSize(R, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
   solver->age.direct = (PetscBool)(factors && iterations <= 1 && left <= GLM_EXACT_SOLVE && snes->jacobian == snes->jacobian_pre);
-  if (solver->age.direct) counts[1] /= 2; /* a Krylov method applies the factors twice */
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPPREONLY, &once));
+  if (solver->age.direct && !once) counts[1] /= 2; /* a Krylov method applies the factors twice */
   if (counts[1] == 0 || (package && strcmp(package, MATSOLVERPETSC) != 0)) solver->age.price = 2 + PetscSqrtReal((PetscReal)size) / 3;
   else solver->age.price = 1 + 2 * counts[0] / counts[1];
   solver->age.krylov = iterations;

@@ -4,7 +4,7 @@
 #define NEGLIGIBLE 1e-3 /* of the steps before it: so short an end of a history hides nothing */
 #define CONSTANT   1e-2 /* a step's error is about this times the fifth power of the gradient's relative change in it */
 #define THOROUGH   1e-2 /* a scout with so much of every mode vouches for the gradient */
-#define FADING 0.5 /* of a rate, with each step */
+#define FADING     0.5  /* of a rate, with each step */
 #define UNRESOLVED 0.5  /* the step times a frequency */
 #define DOUBTFUL   100  /* tolerances */
 #define ROUGHLY    1e-4 /* the estimate cannot tell a smaller error */
@@ -82,7 +82,8 @@ static PetscErrorCode Estimate(TS ts, const GLMSegment *segment, Vec before[])
   doubt->steps += PetscPowRealInt(h, 5);
   doubt->rate = PetscMax(worst / h, FADING * doubt->rate);
   if (ts->steps && ts->adjoint_steps + 1 != ts->adjoint_max_steps) PetscFunctionReturn(PETSC_SUCCESS);
-  if (CONSTANT * (doubt->sure + PetscMin(doubt->changes, PetscPowRealInt(doubt->rate, 5) * doubt->steps)) > PetscMax(DOUBTFUL * (ts->vrtol ? 0 : ts->rtol), ROUGHLY))
+  if (CONSTANT * (doubt->sure + PetscMin(doubt->changes, PetscPowRealInt(doubt->rate, 5) * doubt->steps)) >
+      PetscMax(DOUBTFUL * (ts->vrtol ? 0 : ts->rtol), ROUGHLY))
     PetscCall(Warn(ts, "the steps suit the solution, but may be too long for its gradient, which error control could not follow. Give "
                        "all Jacobians before the forward run, or shorten the steps with -ts_adapt_dt_max and compare."));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -89,7 +89,7 @@ typedef struct {
   PetscBool monitored; /* the next step comes from TSAdjointSolve() */
   PetscBool replaying; /* the trajectory is taking steps again */
   PetscBool warned;
-  GLMDoubt doubt;
+  GLMDoubt  doubt;
   PetscInt  nshown;
   Vec      *shown; /* the part of each mu that is still in the history */
 } GLMAdjoint;

@@ -6,17 +6,19 @@
 /* A product by which the matrix is known again; or NULL if it has none but differences. */
 static PetscErrorCode Sign(GLMProblem *problem, Vec *signature)
 {
-  Vec v = NULL;
-  Mat W;
+  Vec *v = &problem->jacobian.direction;
+  Mat  W;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  if (!W) GLMPoolPut(problem->pool, signature);
   if (!W) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMPoolGet(problem->pool, &v));
+  if (!*v) {
+    PetscCall(GLMPoolGet(problem->pool, v));
+    PetscCall(GLMEntriesDraw(NULL, 0, *v));
+  }
   PetscCall(GLMPoolGet(problem->pool, signature));
-  PetscCall(GLMEntriesDraw(NULL, 0, v));
-  PetscCall(MatMult(W, v, *signature));
-  GLMPoolPut(problem->pool, &v);
+  PetscCall(MatMult(W, *v, *signature));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,19 +39,21 @@ PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at)
   GLMJacobian       *jacobian = &problem->jacobian;
   GLMSolver         *solver   = &problem->solver;
   const GLMSolverAge age      = solver->age;
-  const PetscBool    anew     = (PetscBool)(jacobian->varies || jacobian->formation != solver->formations + 1 || age.shift != at->shift);
-  Vec                before = NULL, after = NULL;
-  PetscBool          has, same            = PETSC_FALSE;
+  const PetscBool    ours     = (PetscBool)(jacobian->formation == solver->formations + 1);
+  const PetscBool    anew     = (PetscBool)(jacobian->varies || !ours || age.shift != at->shift);
+  Vec                before   = jacobian->signature;
+  PetscBool          has, same = PETSC_FALSE;
 
   PetscFunctionBegin;
+  jacobian->signature = NULL;
+  jacobian->formation = 0;
   PetscCall(GLMProblemPoseAt(problem, at, &jacobian->Z));
   PetscCall(GLMSolverHasMatrix(solver, &has));
-  if (has) PetscCall(Sign(problem, &before));
+  if (has && !ours) PetscCall(Sign(problem, &before));
   PetscCall(anew ? TakeBoth(problem, jacobian) : GLMProblemAssemble(problem, solver->point, 0, PETSC_FALSE));
-  if (before) PetscCall(Sign(problem, &after));
-  if (before) PetscCall(VecEqual(before, after, &same));
+  PetscCall(Sign(problem, &jacobian->signature));
+  if (has && before && jacobian->signature) PetscCall(VecEqual(before, jacobian->signature, &same));
   GLMPoolPut(problem->pool, &before);
-  GLMPoolPut(problem->pool, &after);
   if (same) solver->age = age;
   else if (!anew) PetscCall(TakeBoth(problem, jacobian));
   PetscCall(same ? GLMSolverKeepMatrix(solver) : GLMSolverFactorise(solver));

@@ -54,9 +54,9 @@ typedef struct {
 /* The last GLMProblemLinearise(). Its stage stays posed until the caller clears stage.Z, since a matrix of differences needs that. */
 typedef struct {
   GLMMassMatrix M;
-  Vec           Z;
-  PetscBool     massive, varies; /* M is not the identity; W had changed */
-  PetscInt      formation;       /* the number of the solver's next matrix then, or 0 */
+  Vec           Z, direction, signature; /* the last is W times the second */
+  PetscBool     massive, varies;         /* M is not the identity; W had changed */
+  PetscInt      formation;               /* the number of the solver's next matrix then, or 0 */
 } GLMJacobian;
 
 /* What the caller has a use for. */
