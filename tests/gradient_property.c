@@ -86,9 +86,9 @@ static PetscErrorCode Try(int k)
   *strrchr(what, ')') = 0;
   PetscCall(PetscInfo(NULL, "%s\n", what));
   PetscCall(SystemOpen(&s, strstr(what, "-ts_imexglm_rhs_form")));
-  /* PETSc's strides allow one solve each way, and its files no forward sensitivities. */
+  /* PETSc's strides allow one solve each way. */
   if (strstr(what, "stride")) pattern = PLAIN;
-  if (both && !strstr(what, "basic") && !strstr(what, "stride")) {
+  if (both && !strstr(what, "stride")) {
     PetscCall(SensitivitiesOpen(&s, &S));
     PetscCall(MatDenseGetColumnVecWrite(S, 0, &column));
     PetscCall(Scatter(wave, column));

@@ -29,7 +29,7 @@ PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed)
   if (!glm->recording.continued) *changed = PETSC_TRUE;
   if (!glm->recording.continued) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMTangentsCompare(ts, changed));
-  if (!*changed && GLMTapeLast(glm->tape)->kept) PetscCall(GLMParametersCompare(ts, ts->steps, &at, &jumped));
+  if (GLMTapeLast(glm->tape)->kept) PetscCall(GLMParametersCompare(ts, ts->steps, &at, &jumped));
   if (jumped && glm->stepper.adaptive) PetscCall(GLMParametersCompare(ts, ts->steps - 1, &at, &unnumbered));
   PetscCheck(unnumbered, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "The derivative by the parameters depends on the step number, but error control chooses the steps; use -ts_adapt_type none");
