@@ -181,7 +181,7 @@ static PetscErrorCode ByStepNumber(const char options[])
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
-    s.p[0] = 1 + k / 2;
+    s.p[0] = k < 2 ? 1 : 2;
     PetscCall(SystemOpen(&s, Text("%s" AT_STEP "0.1 %s", k % 2 ? "" : IN_MEMORY, options)));
     if (k % 2) {
       Mat S;
