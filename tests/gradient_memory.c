@@ -130,7 +130,7 @@ static PetscErrorCode ChangedEquations(void)
 
 static PetscErrorCode Test(void)
 {
-  static const char *const stores[] = {"-ts_trajectory_stride 16", "-ts_trajectory_stride 32 -ts_trajectory_solution_only 0",
+  static const char *const stores[] = {"-ts_trajectory_stride 16", "-ts_trajectory_stride 32 -ts_trajectory_solution_only 1",
                                        "-ts_trajectory_stride 16 -ts_trajectory_save_stack 0",
                                        "-ts_trajectory_max_cps_ram 10 -ts_trajectory_memory_type petsc"};
   PetscMPIInt              ranks;

@@ -32,7 +32,7 @@ static PetscErrorCode OwnLoopAndNewRun(const char options[])
   Gradient g;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemOpen(&s, Text(IN_MEMORY "%s", options)));
+  PetscCall(SystemOpen(&s, Text(IN_MEMORY "-ts_trajectory_solution_only 1 %s", options)));
   PetscCall(SystemSolveTo(&s, 2, &o));
   PetscCall(GradientOpen(&s, 0, &g));
   PetscCall(TSAdjointSetSteps(s.ts, o.steps));
@@ -43,8 +43,13 @@ static PetscErrorCode OwnLoopAndNewRun(const char options[])
   PetscCall(SystemRewind(&s));
   PetscCall(TSSetTimeStep(s.ts, 0.01));
   PetscCall(TSResetTrajectory(s.ts));
+  PetscCall(TSTrajectorySetFromOptions(s.ts->trajectory, s.ts));
   PetscCall(SystemSolveTo(&s, 2, &o));
   CHECK_NEAR(Text("a new run after it, %s", options), o.u[0], exp(-3), 2e-7);
+  PetscCall(VecSet(g.lambda, 1));
+  PetscCall(VecZeroEntries(g.mu));
+  PetscCall(GradientGoBack(&s, 0, &g));
+  CHECK_NEAR(Text("its gradient, %s", options), creal(g.byP[0]), -2 * exp(-3), 2e-7);
   PetscCall(GradientClose(&s, &g));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

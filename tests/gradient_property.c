@@ -31,7 +31,7 @@ static const char *DrawOptions(int index, PetscBool fixed)
                                         "-pc_type none -snes_ksp_ew",
                                         "-snes_lag_jacobian 2",
                                         "-snes_type newtonls -snes_rtol 1e-10"};
-  static const char *const stores[]  = {"memory", "basic", "memory -ts_trajectory_solution_only 0", "memory -ts_trajectory_stride 16"};
+  static const char *const stores[]  = {"memory", "basic", "memory -ts_trajectory_solution_only 1", "memory -ts_trajectory_stride 16"};
   const char              *type = PICK(types), *solver = PICK(solvers), *store = stores[(int)Uniform(0, COUNT(stores) - !fixed)];
 
   if (index && strstr(solver, "none")) solver = strstr(solver, "none") + 4;

@@ -21,34 +21,9 @@ static PetscErrorCode Monitor(TS ts, PETSC_UNUSED PetscInt step, PETSC_UNUSED Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Nothing tells the steps that a trajectory in memory takes again from those of a new run, but that they are taken inside this call. */
-static PetscErrorCode (*getFromMemory)(TSTrajectory, TS, PetscInt, PetscReal *);
-
-static PetscErrorCode Get(TSTrajectory tj, TS ts, PetscInt step, PetscReal *time)
-{
-  TS_IMEXGLM    *glm = NULL;
-  PetscErrorCode error;
-
-  PetscFunctionBegin;
-  if (ts) PetscCall(GLMTry(ts, &glm));
-  if (glm) glm->adjoint.replaying = PETSC_TRUE;
-  error = getFromMemory(tj, ts, step, time);
-  if (glm) glm->adjoint.replaying = PETSC_FALSE;
-  PetscCall(error);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode TSAdjointSetUp_IMEXGLM(TS ts)
 {
-  PetscBool memory;
-
-  PetscFunctionBegin;
-  if (ts->numberadjointmonitors < MAXTSMONITORS) PetscCall(TSAdjointMonitorSet(ts, Monitor, NULL, NULL));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->trajectory, TSTRAJECTORYMEMORY, &memory));
-  if (!memory || ts->trajectory->ops->get == Get) PetscFunctionReturn(PETSC_SUCCESS);
-  getFromMemory            = ts->trajectory->ops->get;
-  ts->trajectory->ops->get = Get;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ts->numberadjointmonitors < MAXTSMONITORS ? TSAdjointMonitorSet(ts, Monitor, NULL, NULL) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode Warn(TS ts, const char text[])
@@ -63,11 +38,12 @@ static PetscErrorCode Warn(TS ts, const char text[])
   Where no scout vouches for a step, how far it changes the gradients tells roughly how well it suits them. But a layer, or the method's
   ringing after one, is harmless: if there was a scout and g has no waves, only a rate of change that lasts to the end counts.
 */
-static PetscErrorCode Estimate(TS ts, const GLMSegment *segment, Vec before[])
+static PetscErrorCode Estimate(TS ts, const GLMSegment *segment)
 {
-  GLMDoubt       *doubt = &GLMOf(ts)->adjoint.doubt;
-  const PetscReal h     = segment->end - segment->begin;
-  PetscReal       worst = 0;
+  GLMDoubt       *doubt  = &GLMOf(ts)->adjoint.doubt;
+  Vec            *before = GLMOf(ts)->adjoint.before;
+  const PetscReal h      = segment->end - segment->begin;
+  PetscReal       worst  = 0;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < ts->numcost; j++) {
@@ -207,7 +183,7 @@ PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   TS_IMEXGLM            *glm       = GLMOf(ts);
   const PetscBool        seen =
       (PetscBool)(!glm->adjoint.monitored || ts->numberadjointmonitors > 1 || ts->adjoint_steps + 1 >= ts->adjoint_max_steps);
-  Vec        *before = NULL;
+  GLMAdjoint *adjoint = &glm->adjoint;
   GLMSegment *segment;
 
   PetscFunctionBegin;
@@ -219,18 +195,19 @@ PetscErrorCode TSAdjointStep_IMEXGLM(TS ts)
   PetscCall(Resume(ts));
   if (ts->vecs_sensip && !segment->noted) PetscCall(CheckParameters(ts, segment));
   if (ts->quadraturets && !ts->costintegralfwd) PetscCall(GLMDerivativesIntegrate(ts, segment));
-  if (segment->adaptive && segment->scout < THOROUGH) PetscCall(VecDuplicateVecs(ts->vecs_sensi[0], ts->numcost, &before));
-  for (PetscInt j = 0; before && j < ts->numcost; j++) PetscCall(VecCopy(ts->vecs_sensi[j], before[j]));
+  PetscCall(VecDestroyVecs(adjoint->nbefore, &adjoint->before));
+  adjoint->nbefore = segment->adaptive && segment->scout < THOROUGH ? ts->numcost : 0;
+  if (adjoint->nbefore) PetscCall(VecDuplicateVecs(ts->vecs_sensi[0], adjoint->nbefore, &adjoint->before));
+  for (PetscInt j = 0; j < adjoint->nbefore; j++) PetscCall(VecCopy(ts->vecs_sensi[j], adjoint->before[j]));
   PetscCall(GLMTapeAdjoint(glm->tape, &equations, ts->steps, ts->numcost, ts->vecs_sensi));
-  if (before) PetscCall(Estimate(ts, segment, before));
-  if (before) PetscCall(VecDestroyVecs(ts->numcost, &before));
+  if (adjoint->nbefore) PetscCall(Estimate(ts, segment));
   PetscCall(RewindSolution(ts, segment));
   ts->ptime = segment->begin;
   if (seen && !glm->additive && GLMTapeHidesAdjoint(glm->tape) && StartLength(glm->tape, segment) > 0)
     PetscCall(Show(ts, StartLength(glm->tape, segment)));
   ts->time_step            = segment->begin - segment->end;
   glm->run.problem.stage.Z = NULL;
-  glm->adjoint.monitored   = PETSC_FALSE;
+  adjoint->monitored       = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +216,8 @@ PetscErrorCode TSAdjointIntegral_IMEXGLM(TS ts)
   Vec gain = GLMOf(ts)->recording.gain;
 
   PetscFunctionBegin;
-  PetscCheck(gain, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "TSAdjointCostIntegral() must follow TSAdjointStep()");
+  PetscCheck(gain && !ts->costintegralfwd, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
+             "TSAdjointCostIntegral() must follow TSAdjointStep(), for an integral that the forward run has not taken");
   PetscCall(VecAXPY(ts->quadraturets->vec_sol, 1, gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

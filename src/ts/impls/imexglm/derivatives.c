@@ -20,7 +20,7 @@ static PetscBool WantsTape(TS ts)
 PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed)
 {
   TS_IMEXGLM    *glm    = GLMOf(ts);
-  const GLMPoint at     = {ts->ptime, 1 / ts->time_step, GLMHistorySolution(&glm->run.history), glm->run.problem.slope};
+  const GLMPoint at     = {ts->ptime, 1 / glm->run.history.h, GLMHistorySolution(&glm->run.history), glm->run.problem.slope};
   PetscBool      jumped = PETSC_FALSE, unnumbered = PETSC_TRUE;
 
   PetscFunctionBegin;
@@ -34,6 +34,35 @@ PetscErrorCode GLMDerivativesCompare(TS ts, PetscBool *changed)
   PetscCheck(unnumbered, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "The derivative by the parameters depends on the step number, but error control chooses the steps; use -ts_adapt_type none");
   if (jumped) *changed = glm->record.numbered = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing tells the steps that a trajectory in memory takes again from those of a new run, but that they are taken inside this call. */
+static PetscErrorCode (*getFromMemory)(TSTrajectory, TS, PetscInt, PetscReal *);
+
+static PetscErrorCode Get(TSTrajectory tj, TS ts, PetscInt step, PetscReal *time)
+{
+  TS_IMEXGLM    *glm = NULL;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  if (ts) PetscCall(GLMTry(ts, &glm));
+  if (glm) glm->adjoint.replaying = PETSC_TRUE;
+  error = getFromMemory(tj, ts, step, time);
+  if (glm) glm->adjoint.replaying = PETSC_FALSE;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WrapTrajectory(TSTrajectory tj)
+{
+  PetscBool memory;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)tj, TSTRAJECTORYMEMORY, &memory));
+  if (!memory || tj->ops->get == Get) PetscFunctionReturn(PETSC_SUCCESS);
+  getFromMemory = tj->ops->get;
+  tj->ops->get  = Get;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,6 +131,7 @@ PetscErrorCode GLMDerivativesBeginStep(TS ts, PetscBool afresh)
   PetscCall(GLMAdjointIsPossible(ts, &keep));
   PetscCheck(!keep || !ts->event || !ts->trajectory->solution_only, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "A trajectory of solutions only would handle each event again on the way back; use -ts_trajectory_solution_only 0");
+  if (keep) PetscCall(WrapTrajectory(ts->trajectory));
   if (keep && GLMTapeLast(glm->tape)) PetscCall(CloseStretch(ts, afresh));
   if (keep && !glm->recording.continued) PetscCall(PlanStorage(ts));
   if (afresh) PetscCall(GLMTangentsBegin(ts, glm->recording.continued));
@@ -135,7 +165,7 @@ PetscErrorCode GLMDerivativesEndStep(TS ts, PetscReal end)
   }
   PetscCall(GLMTapeEndStep(glm->tape, end, solution));
   if (!ts->trajectory && !ts->forward_solve) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GLMParametersNote(ts, &(GLMPoint){end, 1 / ts->time_step, solution, glm->run.problem.slope}, &segment->noted));
+  PetscCall(GLMParametersNote(ts, &(GLMPoint){end, 1 / glm->run.history.h, solution, glm->run.problem.slope}, &segment->noted));
   segment->adaptive = glm->stepper.adaptive;
   PetscCall(VecGetSize(solution, &n));
   segment->scout = glm->tangents.n > glm->tangents.columns && !glm->tangents.spent ? GLMScoutRoughness(n) : 0;
@@ -229,8 +259,9 @@ PetscErrorCode GLMDerivativesReset(TS ts)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   PetscCall(VecDestroyVecs(glm->tangents.n, &glm->tangents.inputs));
   PetscCall(VecDestroyVecs(glm->adjoint.nshown, &glm->adjoint.shown));
+  PetscCall(VecDestroyVecs(glm->adjoint.nbefore, &glm->adjoint.before));
   glm->tangents       = (GLMTangents){0};
-  glm->adjoint.nshown = 0;
+  glm->adjoint.nshown = glm->adjoint.nbefore = 0;
   PetscCall(TSForwardReset_IMEXGLM(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -90,8 +90,9 @@ typedef struct {
   PetscBool replaying; /* the trajectory is taking steps again */
   PetscBool warned;
   GLMDoubt  doubt;
-  PetscInt  nshown;
-  Vec      *shown; /* the part of each mu that is still in the history */
+  PetscInt  nshown, nbefore;
+  Vec      *before; /* each lambda before this step, where its error is estimated */
+  Vec      *shown;  /* the part of each mu that is still in the history */
 } GLMAdjoint;
 
 /* What a rollback must undo. */

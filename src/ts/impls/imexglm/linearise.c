@@ -18,20 +18,18 @@ PetscErrorCode GLMAdjointIsPossible(TS ts, PetscBool *possible)
   return PetscObjectTypeCompareAny((PetscObject)ts->trajectory, possible, TSTRAJECTORYBASIC, TSTRAJECTORYMEMORY, "");
 }
 
-/* Has the program given all that a tangent needs? One that keeps a trajectory for other ends need not have. */
+/* Has the program given all that a tangent needs, and not by differences? One that keeps a trajectory for other ends need not have. */
 PetscErrorCode GLMTangentIsPossible(TS ts, PetscBool *possible)
 {
   const GLMProblem *problem = &GLMOf(ts)->run.problem;
   GLMRHSJacobian    function;
-  PetscBool         differenced;
-  Mat               W;
+  PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *);
 
   PetscFunctionBegin;
   PetscCall(DMTSGetRHSJacobian(ts->dm, &function, NULL));
-  PetscCall(SNESGetJacobian(ts->snes, &W, NULL, NULL, NULL));
-  PetscCall(PetscObjectTypeCompare((PetscObject)W, MATMFFD, &differenced));
+  PetscCall(SNESGetJacobian(ts->snes, NULL, NULL, &jacobian, NULL));
   *possible = (PetscBool)(!problem->bounded && (function || !problem->has[GLM_EXPLICIT]) &&
-                          (!problem->has[GLM_IMPLICIT] || (ts->snes->usesksp && !ts->snes->mf && !differenced)));
+                          (!problem->has[GLM_IMPLICIT] || (ts->snes->usesksp && !ts->snes->mf && jacobian == SNESTSFormJacobian)));
   if (*possible && problem->has[GLM_EXPLICIT] && ts->Arhs) PetscCall(MatHasOperation(ts->Arhs, MATOP_MULT, possible));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
