@@ -169,17 +169,16 @@ static PetscErrorCode Adjoint(const Setting *setting, const char trajectory[], N
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In one run, since under error control the steps depend on which derivatives are taken. */
-static PetscErrorCode AgreesWithForward(const Setting *setting)
+/* At fixed step the run has no trajectory. Under error control the steps depend on the derivatives taken, so it makes both. */
+static PetscErrorCode AgreesWithForward(const Setting *setting, PetscBool fixed, Number gradients[2][UNKNOWNS])
 {
-  Number gradients[2][UNKNOWNS];
   System s;
   Mat    sensitivities, ofIntegral = NULL;
   Vec    column;
   Number values[N], integral[PARAMETERS] = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(Open(setting, "-ts_save_trajectory -ts_trajectory_type memory", (double[UNKNOWNS]){0}, &s));
+  PetscCall(Open(setting, fixed ? "" : "-ts_save_trajectory -ts_trajectory_type memory", (double[UNKNOWNS]){0}, &s));
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, PARAMETERS, NULL, &sensitivities));
   PetscCall(MatAssemblyBegin(sensitivities, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(sensitivities, MAT_FINAL_ASSEMBLY));
@@ -194,7 +193,7 @@ static PetscErrorCode AgreesWithForward(const Setting *setting)
     PetscCall(TSForwardSetSensitivities(quadrature, 1, ofIntegral));
   }
   PetscCall(TSSolve(s.ts, s.u));
-  PetscCall(GoBack(setting, &s, gradients));
+  PetscCall(fixed ? SystemClose(&s) : GoBack(setting, &s, gradients));
   if (ofIntegral) {
     PetscCall(MatDenseGetColumnVecRead(ofIntegral, 0, &column));
     PetscCall(Gather(column, integral));
@@ -232,7 +231,7 @@ static PetscErrorCode Compare(Setting setting, const Setting *truth, const char 
   CHECK_NEAR(Text("adjoint, %s, %s", options, trajectory), slope, (cost[0] - cost[1]) / 2e-4, tolerance);
   for (int k = 0; k < 2; k++) remainder[k] = cost[2 + k] - (cost[0] + cost[1]) / 2 - slope * (k ? 5e-3 : 1e-2);
   if (!truth) CHECK_NEAR("the order of Taylor's remainder", log2(remainder[0] / remainder[1]), 2, 0.1);
-  PetscCall(AgreesWithForward(&setting));
+  PetscCall(AgreesWithForward(&setting, (PetscBool)!truth, gradients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
