@@ -1,19 +1,20 @@
 # make            the library and the programs, under $(BUILD); installs nothing
 # make run        installs missing Debian packages, then compares imexglm with arkimex on Burgers' equation
 # make test       likewise, then runs every test; TESTS='tests-order%' runs some
+# make soak       random programs against known solutions and PETSc's types; CASES=100000 SEED=0
 # make lint, make bench [QUICK=1], make figures, make install PREFIX=... [DESTDIR=...], make dist, make clean
-VERSION := 0.2.0
+VERSION := 0.3.0
 BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O2 -g
 
-.PHONY: all library run test lint bench figures install dist clean run-built test-built lint-built bench-built figures-built
+.PHONY: all library run test soak lint bench figures install dist clean run-built test-built soak-built lint-built bench-built figures-built
 .DEFAULT_GOAL := all
 MAKEFLAGS += --no-print-directory
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 1)
 
 # These goals read PETSc's settings only in a second make, after the packages are there.
-run test lint bench figures:
+run test soak lint bench figures:
 	@scripts/install-packages $@
 	@$(MAKE) -j$(JOBS) $@-built
 
@@ -26,7 +27,7 @@ dist:
 clean:
 	rm -rf $(BUILD)
 
-ifneq ($(filter-out run test lint bench figures dist clean,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(filter-out run test soak lint bench figures dist clean,$(or $(MAKECMDGOALS),all)),)
 
 PETSC_DIR := $(or $(PETSC_DIR),$(shell pkg-config --variable=prefix petsc 2>/dev/null))
 VARIABLES := $(firstword $(wildcard $(PETSC_DIR)/$(PETSC_ARCH)/lib/petsc/conf/petscvariables $(PETSC_DIR)/lib/petsc/conf/petscvariables))
@@ -119,6 +120,11 @@ $(BUILD)/bench/benchmark: $(call objects,bench/*.c) $(PROBLEMS) $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK) -lsundials_arkode -lsundials_cvode -lsundials_nvecpetsc -lsundials_ida
 
+$(BUILD)/obj/tests/soak/%.o: COMPILE += -Itests
+$(BUILD)/soak/soak: $(call objects,tests/soak/*.c) $(PROBLEMS) $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(LINK)
+
 install: all
 	install -d "$(DESTDIR)$(PREFIX)/lib/pkgconfig" "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib"
@@ -136,6 +142,9 @@ run-built: $(BUILD)/bin/burgers
 
 test-built: all $(PROBLEMS) $(LAYERS)
 	@INCLUDES='$(INCLUDES)' PETSC='$(PETSC)' FLAGS='$(CFLAGS)' tests/run '$(TESTS)'
+
+soak-built: $(BUILD)/soak/soak
+	@tests/soak/run $(or $(CASES),100000) $(or $(SEED),0) $(or $(SPARED),0)
 
 lint-built: $(LIBRARY)
 	@INCLUDES='$(INCLUDES)' FORTRAN_FLAGS='$(if $(FORTRAN),$(FINCLUDE))' scripts/lint
