@@ -3,7 +3,6 @@
 #define MAX_INPUTS 12
 #define BLOCK      512
 #define HUGE_RATIO 1e30 /* keeps squares finite in any precision that matters */
-#define TINY       (8 / PETSC_MAX_REAL)
 #define SMALLEST   1e-2 /* down to this part of its tolerance an unknown is solved to its own size, lest it lose its sign */
 #define UNTESTED   1e-3 /* the relative tolerance of an unknown that has none, for the others depend on it */
 
@@ -90,7 +89,7 @@ static inline PetscReal Min(PetscReal a, PetscReal b)
 /* b, raised so that a/b is finite. */
 static inline PetscReal Divisor(PetscReal a, PetscReal b)
 {
-  return Max(Max(b, a * (1 / HUGE_RATIO)), TINY);
+  return Max(Max(b, a * (1 / HUGE_RATIO)), GLM_TINY);
 }
 
 /* Sums what the ranks have found, in place. */

@@ -8,6 +8,7 @@
 #pragma GCC visibility push(hidden)
 
 #define GLM_ROUNDOFF (16 * PETSC_MACHINE_EPSILON) /* relative to an unknown, the error not worth another iteration */
+#define GLM_TINY     (8 / PETSC_MAX_REAL)         /* about the least number that has all its digits */
 
 /* One round of a multiplicative hash. It guards against damage, not against forgery. Checkpoints depend on it. */
 static inline uint64_t GLMMix(uint64_t hash, uint64_t word)

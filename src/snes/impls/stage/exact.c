@@ -8,7 +8,8 @@
 #define STALLED    0.9
 #define MAX_ROUNDS 200
 #define MAX_STALLS 4
-#define ROW        (10 * GLM_EXACT_SOLVE) /* of a row's own size */
+#define UNDERFLOW  (GLM_TINY / PetscPowRealInt(PETSC_MACHINE_EPSILON, 3)) /* a stiff mode's gradient soon loses its digits */
+#define ROW        (10 * GLM_EXACT_SOLVE)                                 /* of a row's own size; after a factorisation, TARGET */
 
 static PetscErrorCode Multiply(void *W, Vec v, Vec product)
 {
@@ -20,21 +21,29 @@ static PetscErrorCode MultiplyTranspose(void *W, Vec v, Vec product)
   return MatMultTranspose((Mat)W, v, product);
 }
 
-/* The norm of the residual that roundoff leaves. No norm sees a row in small units, so the residual keeps only the rows that are too large. */
+/*
+  The norm of the residual that roundoff leaves. No norm sees a row in small units, so the residual keeps only the rows that are too
+  large: beside |W| |D| after a factorisation, whose pivots depend on the units, and beside |W| times the largest of D after a Krylov method.
+*/
 static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, PetscReal *floor, PetscReal *rest)
 {
-  PetscReal size;
-  PetscInt  row;
+  MatSolverType package;
+  PetscBool     factored;
+  PetscReal     size = 1;
+  PetscInt      row;
 
   PetscFunctionBegin;
+  PetscCall(GLMSolverIsFactored(solver, &factored, &package));
+  if (!factored) PetscCall(VecNorm(D, NORM_INFINITY, &size));
   PetscCall(GLMSolverWork(D, &solver->firstResidual));
-  PetscCall(GLMEntriesGauge(multiply, solver->snes->jacobian, NULL, solver->probe, solver->linear, solver->firstResidual));
-  PetscCall(VecNorm(D, NORM_INFINITY, &size));
+  PetscCall(GLMEntriesGauge(multiply, solver->snes->jacobian, factored ? D : NULL, solver->probe, solver->linear, solver->firstResidual));
+  PetscCall(VecScale(solver->firstResidual, size));
+  PetscCall(VecShift(solver->firstResidual, UNDERFLOW));
   PetscCall(GLMSolverNorm(solver->firstResidual, floor));
-  *floor *= GLM_ROUNDOFF * size;
-  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, ROW * size, solver->firstResidual, 0, NULL}, solver->probe, &row));
+  *floor *= GLM_ROUNDOFF;
+  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, factored ? TARGET : ROW, solver->firstResidual, 0, NULL}, solver->probe, &row));
   *rest = 0;
-  if (row >= 0) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
+  if (row >= 0 && !solver->age.direct) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
   if (row >= 0) PetscCall(GLMSolverNorm(solver->before, rest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,6 +76,7 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
   for (PetscInt round = 0; round < MAX_ROUNDS && stalls < MAX_STALLS && rest > 0 && !PetscIsInfOrNanReal(norm); round++) {
     const PetscReal last = norm, rtol = PetscMin(solver->snes->ksp->rtol, PetscClipInterval(TARGET / 4 / *left, ROUND, GLM_CHECK_RTOL));
     PetscReal       rate, floor;
+    PetscInt        row;
 
     PetscCall(VecZeroEntries(solver->probe));
     PetscCall(GLMSolverApply(solver, transpose, solver->before, rest, rtol, solver->probe, &rate));
@@ -75,8 +85,9 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
     PetscCall(Residual(solver, transpose, R, D, &norm));
     *left = (rest = norm) / first;
     if (PetscIsInfOrNanReal(norm) || (*left > TARGET && norm < STALLED * last)) continue;
-    if (*left <= TARGET && solver->age.direct) *left = 0; /* a factorisation has no norm to favour some rows */
-    if (*left == 0) break;
+    PetscCall(GLMEntriesExceed((GLMExcess){solver->before, TARGET, R, 0, NULL}, NULL, &row));
+    if (row < 0) *left = 0;
+    if (row < 0) break;
     stalls++;
     PetscCall(CheckRows(solver, transpose ? MultiplyTranspose : Multiply, D, &floor, &rest));
     if (rest == 0 && norm <= PetscMax(TARGET * first, floor)) *left = 0;

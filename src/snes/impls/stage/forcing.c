@@ -35,6 +35,12 @@ PetscBool GLMForcingIsOurs(SNES snes)
                      ksp->converged == KSPConvergedDefault && !snes->ksp_ewconv && !GLMSolverHasUserTest(snes));
 }
 
+/* The loosest that the KSP's own tolerance can be. */
+PetscReal GLMForcingLoosest(SNES snes)
+{
+  return snes->ksp_ewconv ? 1 : snes->ksp->rtol;
+}
+
 /*
   For a residual of this norm, and at most `loosest`; or 0 to leave the KSP alone. With tolerances, the update is expected in
   proportion to the last. Without them, the error allowed is a share of the first update.
@@ -46,7 +52,7 @@ PetscReal GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loosest)
   const PetscReal      trust = PetscExpReal(-age->doubt);
   PetscReal            need;
 
-  if (goal->recorded || !goal->safe || !GLMForcingIsOurs(solver->snes)) return 0;
+  if (goal->recorded || !goal->safe || !GLMForcingIsOurs(solver->snes)) return GLMForcingLoosest(solver->snes) > loosest ? loosest : 0;
   if (!goal->tolerance) need = SAFETY * goal->share;
   else need = age->reach > 0 ? PART * goal->share * goal->shift / (age->reach * norm) : 0;
   return PetscMax(PetscMin(trust * PetscMin(PetscMax(need, SAFETY * goal->part), LOOSEST), loosest), TIGHTEST);

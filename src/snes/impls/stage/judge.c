@@ -105,12 +105,16 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without tolerances. What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size. */
+/*
+  Without tolerances. What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size.
+  One that the user has loosened may stop before it has seen the error, so its small update shows nothing.
+*/
 static PetscErrorCode ForgiveKrylov(const GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
 {
   PetscReal update, target, size;
 
   PetscFunctionBegin;
+  if (GLMForcingLoosest(solver->snes) > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(iteration->update, &update));
   PetscCall(GLMSolverNorm(iteration->firstUpdate, &target));
   PetscCall(GLMSolverNorm(iteration->X, &size));

@@ -16,6 +16,21 @@ PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Is the preconditioner a factorisation of W itself? *package is that of LU or Cholesky, and otherwise NULL. */
+PetscErrorCode GLMSolverIsFactored(const GLMSolver *solver, PetscBool *factors, MatSolverType *package)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  *package = NULL;
+  PetscCall(KSPGetPC(solver->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, factors, PCLU, PCCHOLESKY, ""));
+  if (*factors) PetscCall(PCFactorGetMatSolverType(pc, package));
+  else PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, factors));
+  *factors = (PetscBool)(*factors && solver->snes->jacobian == solver->snes->jacobian_pre);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   After a matrix's first linear solve. Its price comes from PETSc's flop counts, which unlike a clock are the same in every run;
   assembly and factorisation run at about half a solve's speed. Other packages count unreliably, and get a 2D problem's price.
@@ -24,25 +39,27 @@ static PetscErrorCode Appraise(GLMSolver *solver, Vec R, PetscLogDouble flops, P
 {
   SNES          snes      = solver->snes;
   PetscReal     counts[2] = {(PetscReal)solver->flops, (PetscReal)flops};
-  MatSolverType package   = NULL;
+  MatSolverType package;
   PetscBool     factors, once;
   PetscInt      size;
-  PC            pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
-  if (factors) PetscCall(PCFactorGetMatSolverType(pc, &package));
-  else PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &factors));
+  PetscCall(GLMSolverIsFactored(solver, &factors, &package));
   PetscCall(VecGetSize(R, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
-  solver->age.direct = (PetscBool)(factors && iterations <= 1 && left <= GLM_EXACT_SOLVE && snes->jacobian == snes->jacobian_pre);
+  solver->age.direct = (PetscBool)(factors && iterations <= 1 && left <= GLM_EXACT_SOLVE);
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPPREONLY, &once));
   if (solver->age.direct && !once) counts[1] /= 2; /* a Krylov method applies the factors twice */
   if (counts[1] == 0 || (package && strcmp(package, MATSOLVERPETSC) != 0)) solver->age.price = 2 + PetscSqrtReal((PetscReal)size) / 3;
   else solver->age.price = 1 + 2 * counts[0] / counts[1];
   solver->age.krylov = iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Did the right-hand side meet the absolute tolerance as it was? That would leave the stage unsolved, so it is solved again without. */
+PetscBool GLMSolverWasIdle(KSP ksp)
+{
+  return (PetscBool)(ksp && ksp->reason == KSP_CONVERGED_ATOL && !ksp->its && ksp->rnorm > 0);
 }
 
 static PetscErrorCode ApplyFactors(KSP ksp)
@@ -57,7 +74,6 @@ static PetscErrorCode ApplyFactors(KSP ksp)
 /*
   KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
   factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another.
-  An absolute tolerance that the right-hand side meets as it is would leave the stage unsolved, and is passed over.
 */
 static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rtol, Vec D, PetscInt *iterations)
 {
@@ -65,19 +81,22 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   PetscErrorCode (*const method)(KSP) = ksp->ops->solve;
   const PetscReal own = ksp->rtol, atol = ksp->abstol;
   const PetscInt  limit = ksp->max_it, budget = rtol > 0 ? GLMForcingBudget(solver) : limit;
+  const PetscBool forced = solver->snes->ksp_ewconv;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
   if (rtol > 0) ksp->rtol = rtol;
+  if (rtol > 0) solver->snes->ksp_ewconv = PETSC_FALSE;
   ksp->max_it = budget;
   if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
   error = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
-  if (!error && ksp->reason == KSP_CONVERGED_ATOL && !ksp->its && atol > 0) {
+  if (!error && GLMSolverWasIdle(ksp)) {
     ksp->abstol = 0;
     error       = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
     ksp->abstol = atol;
   }
-  ksp->ops->solve = method;
+  ksp->ops->solve          = method;
+  solver->snes->ksp_ewconv = forced;
   if (ksp->rtol == rtol && rtol > 0) ksp->rtol = own;
   if (ksp->max_it == budget) ksp->max_it = limit;
   PetscCall(error);

@@ -8,7 +8,7 @@
 #define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
 #define QUICK_ITERATIONS 10
 #define HASTY_ITERATIONS 3 /* of a careful attempt that is still slow, where a shorter step is cheaper */
-#define MAX_HALVINGS     10
+#define MAX_CUTS         10
 #define MAX_STALLS       5  /* updates that fail to shrink before noise in the function is blamed */
 #define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
 #define FIRST_CHECK      16 /* solves before an estimate is checked, and at most so many more */
@@ -145,7 +145,13 @@ static PetscErrorCode Merits(SNES snes, GLMSolver *solver, PetscReal merits[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X -= D. A careful attempt halves D until either merit falls; if neither ever does, D is right. */
+/* To the least of the parabola through the squared norms, within a tenth and a half. */
+static PetscReal Shortening(PetscReal before, PetscReal now)
+{
+  return now < PETSC_INFINITY ? PetscClipInterval(1 / (1 + PetscSqr(now / before)), 0.1, 0.5) : 0.5;
+}
+
+/* X -= D. A careful attempt shortens D until either merit falls; if neither ever does, D is right. */
 static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
 {
   Vec       X = snes->vec_sol, D = snes->vec_sol_update;
@@ -157,13 +163,13 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
   if (careful) solver->age.gauged = PETSC_FALSE;
   PetscCall(VecAXPY(X, -1, D));
   PetscCall(Evaluate(snes, (PetscBool)!solver->age.gauged)); /* a new gauge needs a finite X */
-  for (PetscInt halvings = 0; careful && halvings <= MAX_HALVINGS; halvings++) {
+  for (PetscInt cuts = 0; careful && cuts <= MAX_CUTS; cuts++) {
     const PetscReal last = length;
 
     PetscCall(Merits(snes, solver, now));
     if (now[0] < before[0] || now[1] < before[1] || Exhausted(snes) == SNES_DIVERGED_FUNCTION_COUNT) break;
     if (finite == 0 && !PetscIsInfOrNanReal(snes->norm)) finite = length;
-    length = halvings < MAX_HALVINGS || finite == 0 ? length / 2 : finite;
+    length = cuts < MAX_CUTS || finite == 0 ? length * Shortening(before[0], now[0]) : finite;
     PetscCall(VecAXPY(X, last - length, D));
     PetscCall(Residual(snes));
   }
@@ -171,7 +177,7 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Updates that stay as large from one true matrix to the next are the function's own noise, if they are small. */
+/* Small updates that stay as large from one true matrix to the next are the function's own noise, unless the linear solve left them. */
 static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
 {
   GLMSolver *solver = attempt->solver;
@@ -180,7 +186,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
   if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
-  *noise = (PetscBool)!verdict->large;
+  *noise = (PetscBool)(!verdict->large && verdict->matrix > 1);
   if (*noise) solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
   /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
   if (*noise || solver->goal.tolerance || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
@@ -249,7 +255,8 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste)
     age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
-  snes->reason   = Exhausted(snes);
+  if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price); /* for the user's test */
+  snes->reason = Exhausted(snes);
   if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
   if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)
     snes->reason = SNES_DIVERGED_MAX_IT;
@@ -261,17 +268,30 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   }
 }
 
+/* A Krylov method would go on solving for the roundoff in the large rows, and never see a small one that is still wrong. */
+static PetscErrorCode DropRoundoff(GLMSolver *solver, Vec R, PetscReal *norm)
+{
+  PetscInt row;
+
+  PetscFunctionBegin;
+  PetscCall(GLMEntriesExceed((GLMExcess){R, 1, solver->floor, 0, NULL}, solver->probe, &row));
+  if (row >= 0) PetscCall(VecPointwiseMult(R, R, solver->probe));
+  PetscCall(GLMSolverNorm(R, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
 {
-  GLMSolver      *solver = attempt->solver;
-  Vec             X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
-  GLMVerdict      verdict = {0};
-  const PetscReal norm    = snes->norm;
+  GLMSolver *solver = attempt->solver;
+  Vec        X = snes->vec_sol, R = snes->vec_func, D = snes->vec_sol_update;
+  GLMVerdict verdict = {0};
+  PetscReal  norm    = snes->norm;
 
   PetscFunctionBegin;
   PetscTryTypeMethod(snes, update, snes->iter);
   PetscCall(UpdateMatrix(snes, attempt));
   GLMSNESCheckJacobian(snes);
+  if (attempt->k > 1 && attempt->left > 0 && solver->floor) PetscCall(DropRoundoff(solver, R, &norm));
   PetscCall(GLMSolverLinear(solver, R, norm, attempt->checking ? GLM_CHECK_RTOL : 1, D, &attempt->left));
   if (attempt->left < 0) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,13 @@
 /* One stage, by whichever SNES type there is. A type that the user chose is steered by its first guess and its lags alone. */
 #include "stage.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/snesimpl.h>
 
 #define MAX_DELAY   64
-#define MAX_UNSEEN  16   /* solves with matrices of the SNES's own, before the caller may examine one again */
+#define MAX_UNSEEN  16 /* solves with matrices of the SNES's own, before the caller may examine one again */
+#define MAX_ROUNDS  3
+#define FINE        0.02 /* tolerances that may be left without making the error estimate noisy */
+#define GROSS       10   /* and at all */
 #define GUESS_ERROR 1e-4 /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
 
 typedef struct {
@@ -11,19 +15,33 @@ typedef struct {
   PetscInt iterations, linearIterations;
 } Task;
 
-/* SNESSolve() with these lags in the SNES and its nonlinear preconditioners; 0 leaves the user's, which come back in any case. */
+static PetscErrorCode Solve(SNES snes, Task *task)
+{
+  PetscErrorCode error;
+  PetscReal      atol;
+
+  PetscFunctionBegin;
+  PetscCall(SNESSolve(snes, task->b, task->X));
+  if (snes->reason > 0 && snes->iter && !snes->linear_its && GLMSolverWasIdle(snes->ksp)) {
+    atol              = snes->ksp->abstol;
+    snes->ksp->abstol = 0;
+    error             = SNESSolve(snes, task->b, task->X);
+    snes->ksp->abstol = atol;
+    PetscCall(error);
+  }
+  task->iterations += snes->iter;
+  task->linearIterations += snes->linear_its;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solve() with these lags in the SNES and its nonlinear preconditioners; 0 leaves the user's, which come back in any case. */
 static PetscErrorCode SolveWithLag(SNES snes, SNES level, PetscInt lag, Task *task)
 {
   PetscInt       jacobian, preconditioner;
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  if (!level || !lag) {
-    PetscCall(SNESSolve(snes, task->b, task->X));
-    task->iterations += snes->iter;
-    task->linearIterations += snes->linear_its;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (!level || !lag) PetscFunctionReturn(Solve(snes, task));
   PetscCall(SNESGetLagJacobian(level, &jacobian));
   PetscCall(SNESGetLagPreconditioner(level, &preconditioner));
   PetscCall(SNESSetLagJacobian(level, lag));
@@ -140,6 +158,38 @@ static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Does a row of the residual stand for more than so many tolerances? The gauge may be old, so it is taken again before that is believed. */
+static PetscErrorCode Exceeds(GLMSolver *solver, Vec X, PetscReal tolerances, PetscBool *exceeds)
+{
+  PetscInt row = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt fresh = !solver->age.gauged; fresh < 2 && row >= 0; fresh++) {
+    if (fresh) PetscCall(GLMSolverGauge(solver, X));
+    PetscCall(GLMEntriesExceed((GLMExcess){solver->snes->vec_func, tolerances, solver->gauge, GROSS, solver->floor}, NULL, &row));
+  }
+  *exceeds = (PetscBool)(row >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's tests are of norms, and one large row or unknown lets them pass with the others unsolved. Then Newton's method goes on. */
+static PetscErrorCode Verify(GLMSolver *solver, Task *task)
+{
+  const SNESConvergedReason reason = solver->snes->reason;
+  PetscBool                 unsolved;
+
+  PetscFunctionBegin;
+  for (PetscInt round = 0; round < MAX_ROUNDS && solver->snes->reason > 0 && task->iterations < solver->snes->max_its; round++) {
+    PetscCall(Exceeds(solver, task->X, FINE, &unsolved));
+    if (!unsolved) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(SolveAsChosen(solver, PETSC_FALSE, task));
+  }
+  PetscCall(SNESComputeFunction(solver->snes, task->X, solver->snes->vec_func));
+  PetscCall(Exceeds(solver, task->X, GROSS, &unsolved));
+  solver->snes->reason = unsolved ? SNES_DIVERGED_MAX_IT : reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* No iteration corrects a guess along the matrix's null space, so there it stays with the safe one. */
 static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
 {
@@ -227,6 +277,8 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
       PetscCall(SolveAsChosen(solver, PETSC_TRUE, &task));
       PetscCall(AcceptRoundoff(solver, X));
     }
+    if (newton && !linear && solver->goal.tolerance && snes->reason > 0 && snes->ops->converged == SNESConvergedDefault)
+      PetscCall(Verify(solver, &task));
   }
   solver->age.solves++;
   *iterations += task.iterations;

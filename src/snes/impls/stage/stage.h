@@ -93,11 +93,14 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
 /* forcing.c */
 PetscErrorCode GLMForcingMark(SNES snes, PetscBool ours);
 PetscBool      GLMForcingIsOurs(SNES snes);
+PetscReal      GLMForcingLoosest(SNES snes);
 PetscInt       GLMForcingBudget(const GLMSolver *solver);
 PetscReal      GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loosest);
 
 /* linear.c */
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
+PetscErrorCode GLMSolverIsFactored(const GLMSolver *solver, PetscBool *factors, MatSolverType *package);
+PetscBool      GLMSolverWasIdle(KSP ksp);
 PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left);
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
 PetscBool      GLMSolverKrylovFailed(const GLMSolver *solver);

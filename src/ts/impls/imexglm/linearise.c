@@ -157,8 +157,8 @@ static PetscErrorCode Solve(TS ts, PetscBool transpose, PetscBool scout, Vec R, 
   PetscFunctionBegin;
   PetscCall(GLMSolverExact(&GLMOf(ts)->run.problem.solver, transpose, R, D, &left));
   PetscCheck(left == 0 || scout, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "A linear solve for the gradient got no further than a relative residual of %g. -ksp_converged_reason tells why; a stronger "
-             "-pc_type, a higher -ksp_max_it or a Jacobian that is not from differences may help",
+             "A linear solve for the gradient is not accurate in every row; its relative residual is %g. A stronger -pc_type, a higher "
+             "-ksp_max_it, units that differ less or a Jacobian that is not from differences may help",
              (double)left);
   if (left != 0) GLMOf(ts)->tangents.spent = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
