@@ -74,12 +74,13 @@ static PetscErrorCode Drive(Model *model)
   GLMControlSetUp(&control, &tab, PETSC_TRUE);
   GLMControlLose(&control, PETSC_TRUE, PETSC_FALSE);
   for (PetscInt step = 0; step < 1000; step++) {
-    const GLMSituation situation = {
+    GLMSituation situation = {
         .h = h, .price = model->price, .rejections = rejections, .order = step ? GLM_MAX_BDF : 0, .adaptive = PETSC_TRUE};
     GLMReport report = {.price = model->price, .frequency = model->frequency};
     GLMLimits limits = {.safety = 0.9, .maxRatio = 10, .longest = 1e9, .horizon = 1e9};
     GLMPlan   plan;
 
+    for (PetscInt j = 0; j <= GLM_MAX_BDF; j++) situation.past[j] = (PetscReal)j * model->h;
     PetscCall(GLMControlPlan(&control, &situation, &plan));
     mode = plan.member && model->limit > 0 && h > model->limit ? PetscMax(1.5 * mode, 1e-3) : mode / 2;
     for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) report.errors[k] = PetscPowRealInt(h / model->scale, k + 1) + mode;

@@ -112,7 +112,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   const GLMProblem *problem = &glm->run.problem;
   const PetscReal   h       = Tick(ts);
   /* The clock gathers a rounding error at each step, and MATCHSTEP passes them on to h. That is no change. */
-  const GLMSituation situation = {
+  GLMSituation situation = {
       .h           = h,
       .floor       = GLMFloor(ts),
       .roundoff    = PetscMin((PetscReal)(ts->steps + 10) * PETSC_MACHINE_EPSILON * (PetscAbsReal(ts->ptime) + h), 1e-6 * h),
@@ -125,6 +125,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
       .identity    = HasIdentity(ts)};
 
   PetscFunctionBegin;
+  for (PetscInt j = 0; j < history->nvalues; j++) situation.past[j] = -history->values[j].t;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
   GLMAdaptSetScale(ts, glm->stepper.adaptive);
   glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&

@@ -7,7 +7,7 @@
 #define LEADING   10  /* a scout whose error is this many times the solution's is what limits the step */
 #define PATIENCE  1e5 /* it may limit so many more steps than the solution does */
 #define PROJECTED 100 /* times the estimate: a first value that has moved so far was off the constraints */
-#define STUBBORN  6   /* nor may it have a step rejected more often than this */
+#define STUBBORN  6   /* nor may it have a step rejected more often than this, or near the floor */
 
 static PetscErrorCode Count(TS ts, PetscInt *columns, PetscInt *n)
 {
@@ -146,8 +146,8 @@ PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
     GLMPoolPut(&glm->pool, &stepper.scale.rows);
     if (j == tangents->columns && !orders) {
       tangents->lead += errors[0] > LEADING * report->error ? 1 : -1;
-      tangents->spent =
-          (PetscBool)((double)tangents->lead > PATIENCE || errors[0] == PETSC_MAX_REAL || (errors[0] > 1 && rejections >= STUBBORN));
+      tangents->spent = (PetscBool)((double)tangents->lead > PATIENCE || errors[0] == PETSC_MAX_REAL ||
+                                    (errors[0] > 1 && (rejections >= STUBBORN || glm->attempt.plan.cramped)));
       if (tangents->spent) PetscCall(PetscInfo(ts, "From time %g on, error control does not see the gradient\n", (double)ts->ptime));
       if (tangents->spent) break;
     }

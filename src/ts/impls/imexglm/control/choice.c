@@ -57,7 +57,8 @@ void GLMChoiceCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *
 
   if (plan->second) ReviewGuess(&now->guess, report);
   else now->guess.pause = PetscMax(now->guess.pause - 1, 0);
-  now->choice.life += adaptive ? report->cost : !now->pace.layers;
+  if (!adaptive) now->choice.life += !now->pace.layers;
+  else now->choice.life += plan->restart ? PetscMin(report->cost, BRIEF_COST / 2.0) : report->cost; /* a dear start is no long life */
   if (now->pace.member != GLM_RUNGE_KUTTA || GLMChoiceWantsOneStep(&now->choice, adaptive)) return;
   now->choice.brief = 0;
   now->pace.next    = adaptive ? control->members[0].p : 0;

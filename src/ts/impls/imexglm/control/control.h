@@ -66,8 +66,9 @@ typedef struct {
 
 /* Where a step is about to be tried. */
 typedef struct {
-  PetscReal h, floor, roundoff; /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
-  PetscReal price;              /* of a matrix */
+  PetscReal h, floor, roundoff;  /* as asked for; the least that the clock resolves; a change of h that is only the clock's */
+  PetscReal price;               /* of a matrix */
+  PetscReal past[GLM_MAX_NODES]; /* how long ago the past solutions were */
   PetscInt  rejections;
   PetscInt  order;       /* the highest that the past solutions support */
   PetscBool external;    /* there are external vectors */
@@ -80,6 +81,7 @@ typedef struct {
   PetscInt  member;
   PetscReal h;
   PetscBool restart;  /* it is a start */
+  PetscBool cramped;  /* near the floor, where a shorter step would have to be a start too */
   PetscBool tailored; /* IMEX-BDF is to fit its shift to the change of step, at the price of one more matrix */
   PetscBool second;   /* it is to make a second guess of f */
   GLMState  state;    /* after the step, if it is accepted */

@@ -141,7 +141,8 @@ static PetscReal MultistepRatio(GLMControl *control, const GLMPlan *plan, const 
 
   if (pace->error > 1 && limits->shortest >= pace->h) return 1; /* the user's least step: no order does better */
   if (limits->proposed < 1 && pace->error < SLACK) return limits->proposed;
-  if (pace->hold && !alarm) return 1;
+  if (pace->hold && !alarm)
+    return pace->error < AIM ? PetscClipInterval(pace->wanted / pace->h, 1, MAX_GROWTH) : 1; /* past a cut by others */
   ratio = BestOrder(pace, GLMControlErrorOrder(control, plan), trend, report, limits, &order, free);
   most  = Most(report, limits, (PetscBool)(order == 1));
   if (alarm) ratio = PetscMin(ratio, 1) * (report->price < GLM_CHEAP ? 1 : MARGIN); /* one bold cut saves matrices */
@@ -157,13 +158,14 @@ static PetscReal MultistepRatio(GLMControl *control, const GLMPlan *plan, const 
   From a start to IMEX-BDF, whose estimate is about twice h^p u^(p). It keeps to the step for which the start's matrix serves,
   unless that is far too short.
 */
-static PetscReal FirstMultistepRatio(const GLMControl *control, const GLMReport *report, const GLMLimits *limits)
+static PetscReal FirstMultistepRatio(const GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits)
 {
   const GLMTableau *tab   = &control->members[control->now.pace.next];
   const PetscReal   same  = 1 / ((PetscReal)tab->p * tab->A[GLM_IMPLICIT][0][0]);
   const PetscReal   ratio = Ideal(limits, 2 * report->smooth / control->members[0].estimateConstant, tab->p);
 
-  return control->now.pace.layers ? 1 : PetscMin(ratio, ratio >= limits->maxRatio ? Most(report, limits, PETSC_TRUE) : same);
+  return control->now.pace.layers ? 1
+                                  : PetscMin(ratio, ratio >= limits->maxRatio || plan->cramped ? Most(report, limits, PETSC_TRUE) : same);
 }
 
 /* Equal steps to the next output time spare the two uneven ones that would otherwise come before it. */
@@ -213,7 +215,8 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
 
   PetscFunctionBegin;
   if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio));
-  else if (plan->restart) ratio = free = FirstMultistepRatio(control, report, limits);
+  else if (plan->restart && GLMChoiceWantsOneStep(&control->now.choice, PETSC_TRUE)) ratio = OneStepRatio(control, plan, report, limits);
+  else if (plan->restart) ratio = free = FirstMultistepRatio(control, plan, report, limits);
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
   else if (2 * h < pace->wanted && report->error < ALARM) ratio = pace->wanted / h; /* a step cut short tells little */
   else if (family == GLM_MULTISTEP) ratio = MultistepRatio(control, plan, report, limits, &free);

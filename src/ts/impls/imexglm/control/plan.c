@@ -8,6 +8,7 @@
 #define MAX_OCTAVES_OF_NOISE 7     /* of ratio^p */
 #define LEEWAY               0.025 /* octaves by which evening out the steps may exceed a ratio */
 #define NEAR_FLOOR           1e3   /* within this factor of its floor, a step may still be at the same jump */
+#define MAX_EXTRAPOLATION    1e7   /* by which a multistep method may amplify roundoff, which its estimate does not count */
 #define RESCALED_TRIES       3     /* after this many rejections the history itself is in doubt */
 
 void GLMControlSetUp(GLMControl *control, const GLMTableau *tab, PetscBool automatic)
@@ -116,6 +117,9 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
                                 (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
     pace->strained = (PetscBool)(last->hold > 0);
   }
+  /* A multistep method is stable without a hold, and a program that keeps cutting its step would never let one end. */
+  if (tab->family == GLM_MULTISTEP && situation->adaptive && !situation->rejections && last->hold && last->wanted >= last->h)
+    hold = last->hold;
   pace->hold = hold - 1;
   /* With the shift of equal steps, the error of the first uneven one falls only in proportion to h. */
   plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart &&
@@ -127,12 +131,16 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
 static PetscBool NeedsStart(const GLMControl *control, const GLMSituation *situation, PetscInt member)
 {
   const GLMPace *last = &control->now.pace;
+  const PetscInt p    = control->members[member].p;
 
   if (member == GLM_RUNGE_KUTTA) return PETSC_FALSE;
   if (last->h == 0 || last->layers || situation->h <= situation->floor) return PETSC_TRUE; /* there is none worth the name */
   if (last->member != member && !situation->adaptive) return PETSC_TRUE;                   /* nothing would see a poor handover */
   if (member == 0 && (situation->rejections >= RESCALED_TRIES || last->member == GLM_RUNGE_KUTTA)) return PETSC_TRUE;
-  return (PetscBool)(situation->order < control->members[member].p && !(member == 0 && situation->external));
+  if (member == 0 && situation->external) return PETSC_FALSE;
+  if (situation->order < p) return PETSC_TRUE;
+  return (PetscBool)(situation->h > 2 * situation->past[p] &&
+                     PetscPowRealInt((PetscReal)p * situation->h / situation->past[p], p) > MAX_EXTRAPOLATION);
 }
 
 /* In place of a step from the history: a start, or the one-step pair. */
@@ -160,7 +168,7 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   GLMPace        *pace  = &plan->state.pace;
 
   PetscFunctionBegin;
-  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member),
+  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member), (PetscBool)(h < NEAR_FLOOR * situation->floor),
                     .state = {fresh, control->now.choice, control->now.guess, control->now.effort}};
   if (!plan->restart && last->member == member && PetscAbsReal(slip) <= situation->roundoff) {
     *pace          = *last;

@@ -43,7 +43,7 @@ static inline PetscComplex GLMPolar(PetscReal radius, PetscReal angle)
 enum { GLM_EXPLICIT, GLM_IMPLICIT, GLM_PARTS };
 
 /* How a step finds what it needs of the past: in external vectors, in past solutions (IMEX-BDF), or nowhere (Runge-Kutta). */
-typedef enum { GLM_GENERAL, GLM_MULTISTEP, GLM_ONE_STEP, GLM_FAMILIES } GLMFamily;
+typedef enum { GLM_GENERAL, GLM_MULTISTEP, GLM_ONE_STEP } GLMFamily;
 
 typedef struct {
   char      name[GLM_NAME_LENGTH];

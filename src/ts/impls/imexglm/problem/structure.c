@@ -2,6 +2,7 @@
 #include "problem.h"
 
 #define GROWTH   30  /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
+#define STIFFEST 100 /* times the first shift that showed M, to outweigh stiff terms too; differences have no digits for that */
 #define INTERVAL 32  /* solves between looks that need no factorisation */
 #define PATIENCE 10  /* prices of a matrix between the first two that do; after that, the solves must double */
 #define CLEAR    1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
@@ -199,13 +200,17 @@ static PetscErrorCode FindWaves(Look *look)
 static PetscErrorCode LookCloser(GLMProblem *problem, Vec X, PetscBool *assembled)
 {
   const PetscBool mass  = problem->structure.mass.present;
-  const PetscReal boost = mass ? GLMMassBoost(problem) : 0;
-  Look            look  = {.problem = problem, .shift = problem->stage.shift + boost};
+  Look            look  = {.problem = problem};
   Vec *const      own[] = {&look.unit, &look.v, &look.work};
   PetscBool       strict;
+  PetscReal       boost = mass ? GLMMassBoost(problem) : 0;
+  PetscBool       analytic;
   KSP             ksp;
 
   PetscFunctionBegin;
+  PetscCall(GLMProblemIsAnalytic(problem, &analytic));
+  if (analytic) boost *= PetscClipInterval(STIFFEST * problem->structure.shift / problem->stage.shift, 1, STIFFEST);
+  look.shift = problem->stage.shift + boost;
   PetscCall(SNESGetKSP(problem->solver.snes, &ksp));
   PetscCall(KSPGetErrorIfNotConverged(ksp, &strict));
   PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));

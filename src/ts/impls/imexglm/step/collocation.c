@@ -15,7 +15,6 @@
 #define EXACTING   1e-3 /* the same for a general method, before the sweeps have its order */
 #define STEADY     0.3  /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
 #define TRIFLE     1e-2 /* of that change */
-#define DOOMED     3    /* an estimate that is over this after one sweep will not fall under 1 */
 #define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */
 
 static PetscErrorCode Sweep(GLMStepper *stepper, PetscReal *change, PetscBool *ok)
@@ -114,7 +113,6 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     PetscCall(Sweep(stepper, change, ok));
     if (*ok) PetscCall(GLMEstimate(stepper, NULL, &estimate));
     if (estimate == PETSC_MAX_REAL) break;
-    if (sweep == 1 && estimate > DOOMED && MayGiveUp(stepper)) break;
     if (sweep == 1) continue;
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
     if (sweep < p && stepper->recorded && !(estimate > 1 && MayGiveUp(stepper))) continue;
@@ -143,11 +141,24 @@ PetscErrorCode GLMCrossedLayer(GLMStepper *stepper, GLMScale *scale, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Y_0 was solved for at a later tick of the clock. It is taken back along its own polynomial, since u may be inconsistent. */
+static PetscErrorCode TakeBackDrift(GLMStepper *stepper)
+{
+  GLMHistory    *history              = stepper->history;
+  const PetscInt p                    = history->tab->p;
+  PetscReal      nodes[GLM_MAX_NODES] = {0}, basis[GLM_MAX_NODES][GLM_MAX_NODES];
+  GLMSum         sum                  = {0};
+
+  for (PetscInt j = 0; j <= p; j++) nodes[j] = j ? (PetscReal)j : PetscMin((PetscReal)p * stepper->delay, 0.5);
+  GLMLagrange(p + 1, nodes, 0, basis);
+  for (PetscInt j = 0; j <= p; j++) GLMSumAdd(&sum, basis[0][j], history->Y[j]);
+  return GLMSumStore(history->pool, &sum, &history->Y[0]);
+}
+
 /*
   Collocation never looks at the beginning of the step. One more solve there, Y_0 = u + tau (g(Y_0) - the polynomial's g),
   moves u by a local error if all is smooth. That may take a u on the edge of its range beyond it, so Y_0 is shown to no function
   unless it has *moved further: across a jump in g, a stiff layer or an inconsistent algebraic value.
-  The solve is at a later tick of the clock, and the drift until then is taken back.
 */
 static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok)
 {
@@ -156,28 +167,24 @@ static PetscErrorCode Close(GLMStepper *stepper, PetscBool *moved, PetscBool *ok
   const PetscReal     tau       = history->h / (PetscReal)history->tab->p;
   GLMScale            plain     = {.tolerance = stepper->scale.tolerance};
   PetscReal           offset, highest;
-  Vec                 drift = NULL;
-  GLMPair             Z     = {0};
-  GLMSum              sum   = {0};
+  GLMPair             Z   = {0};
+  GLMSum              sum = {0};
 
   PetscFunctionBegin;
-  GLMAddInterpolant(history, 0, 1, stepper->delay, &sum);
-  PetscCall(GLMSumStore(history->pool, &sum, &drift));
   GLMAddInterpolant(history, 0, 1, stepper->delay - tau / history->h, &sum);
   GLMSumAdd(&sum, 1, history->Y[0]);
   GLMAddFirstF(history, 0, tau, &sum);
   PetscCall(GLMSumStorePair(history->pool, &sum, &Z));
   PetscCall(equations->begin(equations->context, 0));
   PetscCall(equations->correct(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
-  PetscCall(GLMPoolCombine(history->pool, 1, history->Y[0], -1, drift, &history->Y[0]));
+  PetscCall(TakeBackDrift(stepper));
   PetscCall(GLMCrossedLayer(stepper, &plain, &offset, moved));
   PetscCall(GLMHighestDifference(stepper, &plain, &highest));
   *moved = (PetscBool)(*moved && offset > highest / 2);
   if (*moved) PetscCall(equations->solve(equations->context, 0, 1 / tau, Z, history->Y[1], history->Y[0]));
-  if (*moved) PetscCall(GLMPoolCombine(history->pool, 1, history->Y[0], -1, drift, &history->Y[0]));
+  if (*moved) PetscCall(TakeBackDrift(stepper));
   PetscCall(GLMStageFinish(stepper, 0, 0, *moved ? history->Y[0] : history->values[0].u, NULL, ok));
   GLMPoolPutPair(history->pool, &Z);
-  GLMPoolPut(history->pool, &drift);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

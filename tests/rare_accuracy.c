@@ -1,0 +1,164 @@
+/* Kinds of program that the long random run has found to end wrongly, or not at all. */
+#include "adjoint.h"
+
+FORMULA(Wave)
+{
+  out[0] = 2 * (udot[0] + u[0] - cos(t) - sin(t));
+}
+
+/* As after an event, a very short first step is followed by a long one. Extrapolation from so short a past is all roundoff. */
+static PetscErrorCode LongAfterShort(void)
+{
+  System  s = {.n = 1, .F = Wave, .initial = {sin(1)}, .t0 = 1, .end = 3};
+  Outcome o = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-6"));
+  PetscCall(TSStep(s.ts));
+  PetscCall(TSSetTimeStep(s.ts, 0.5));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK_NEAR("a long step after a short one", o.u[0], sin(3), 1e-5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Slaved)
+{
+  out[0] = udot[0] + u[1];
+  out[1] = u[1] - u[0];
+}
+
+static PetscErrorCode InconsistentAndLate(void)
+{
+  System  s = {.n = 2, .F = Slaved, .initial = {1, 2}, .t0 = 1e3, .end = 1e3 + 1, .dense = PETSC_TRUE};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_dt 1e-8 -ts_atol 1e-9 -ts_rtol 1e-9 -ts_max_reject 0 -ts_max_steps 300", &o));
+  CHECK_NEAR("an inconsistent value on a late clock", o.u[1], exp(-1), 1e-8);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The slope is 1e5 at first, and Newton's first step from rest overshoots it by ten decades. */
+FORMULA(Steep)
+{
+  const double slope = -1e5 * exp(-1e5 * t);
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] + u[0] - (slope + slope * slope * slope + 2 + exp(-1e5 * t));
+}
+
+static PetscErrorCode SteepSlope(void)
+{
+  System  s = {.n = 1, .F = Steep, .initial = {3}, .end = 1, .dense = PETSC_TRUE};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_imexglm_type super4 -ts_max_steps 1000", &o));
+  CHECK_NEAR("a steep slope", o.u[0], 2, 1e-5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first row is so large, and so soon solved, that PETSc's relative test passes with the second unsolved. */
+FORMULA(Lopsided)
+{
+  out[0] = 1e14 * (udot[0] - cos(t));
+  out[1] = u[1] * u[1] * u[1] - pow(2 + sin(9 * t), 3);
+}
+
+static PetscErrorCode OtherSolvers(void)
+{
+  System  s = {.n = 2, .F = Lopsided, .initial = {0, 2}, .end = 1, .dense = PETSC_TRUE};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+      SystemRun(&s, "-snes_type newtonls -snes_linesearch_type basic -snes_rtol 1e-4 -ts_atol 1e-9 -ts_rtol 1e-9 -ts_max_steps 2000", &o));
+  CHECK_NEAR("a small row under newtonls", o.u[1], 2 + sin(9), 1e-8);
+  s = (System){.n = 1, .F = Wave, .end = 2};
+  PetscCall(SystemRun(&s, "-snes_type ksponly -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
+  CHECK_NEAR("an absolute tolerance under ksponly", o.u[0], sin(2), 1e-5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The algebraic row is too small for a loose GMRES to see. */
+FORMULA(Faint)
+{
+  for (int i = 0; i < 3; i++) out[i] = udot[i] + pow(creal(s->p[0]), i + 1) * (u[i] - sin(t + i)) - cos(t + i);
+  out[3] = 1e-3 * (u[3] - u[0] - cos(3 * t));
+}
+
+static PetscErrorCode LooseKrylov(void)
+{
+  static const char *const solvers[] = {"-snes_ksp_ew", "-ksp_rtol 0.3", "-snes_ksp_ew -snes_mf_operator"};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 6; k++) {
+    System  s = {.n = 4, .F = Faint, .initial = {0, sin(1), sin(2), 1.05}, .p = {k < 3 ? 10 : 30}, .end = 1};
+    Outcome o = {0};
+    Number  u[SYSTEM_MAX];
+    Vec     between;
+
+    PetscCall(SystemOpen(&s, Text(AT_STEP "0.01 -pc_type none -ts_imexglm_type bdf4 %s", solvers[k % 3])));
+    PetscCall(TSStep(s.ts));
+    PetscCall(VecDuplicate(s.u, &between));
+    PetscCall(TSInterpolate(s.ts, 0.006, between));
+    PetscCall(Gather(between, u));
+    PetscCall(VecDestroy(&between));
+    CHECK_NEAR(Text("within the first step, %s", solvers[k % 3]), creal(u[3]), sin(0.006) + cos(0.018), 1e-7);
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(Text("a faint row at fixed step, %s", solvers[k % 3]), o.u[3], sin(1) + cos(3), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A rotation, of whose unknowns the program has the second in a unit of 1e-22, so that LU takes the wrong pivot. */
+FORMULA(Rotation)
+{
+  out[0] = udot[0] + 1e-22 * u[1];
+  out[1] = udot[1] - 1e22 * u[0];
+}
+
+FORMULA(Stiff)
+{
+  out[0] = udot[0] + 1e3 * u[0] - s->p[0];
+}
+
+static PetscErrorCode Gradients(void)
+{
+  System   s = {.n = 2, .F = Rotation, .end = 1e-11, .dense = PETSC_TRUE, .derivatives = PETSC_TRUE};
+  Gradient g;
+  Mat      S;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, AT_STEP "1e-12"));
+  PetscCall(SensitivitiesOpen(&s, &S));
+  PetscCall(MatSetValue(S, 1, PARAMETERS, 1e22, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(S, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(S, MAT_FINAL_ASSEMBLY));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(SensitivitiesRead(S, 0, &g));
+  PetscCall(SystemClose(&s));
+  CHECK_NEAR("a sensitivity in odd units", creal(g.byU[0]), 1 - 1e-11, 1e-9);
+  PetscCall(GradientRun((System){.n = 1, .F = Stiff, .initial = {1}, .p = {1}, .end = 1}, 0, AT_STEP "5e-4", &g));
+  CHECK_NEAR("an adjoint that underflows", creal(g.byP[0]), 1e-3, 1e-12);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(LongAfterShort());
+  PetscCall(InconsistentAndLate());
+  PetscCall(SteepSlope());
+  PetscCall(OtherSolvers());
+  PetscCall(LooseKrylov());
+  PetscCall(Gradients());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    requires: !complex
+    output_file: output/empty.out
+
+TEST*/

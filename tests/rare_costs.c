@@ -1,0 +1,91 @@
+/* Kinds of program that the long random run has found to cost far more than with PETSc's bdf. */
+#include "system.h"
+
+static PetscErrorCode Expect(const char what[], System s, const char options[], PetscErrorCode (*hook)(TS), double exact, double factor)
+{
+  Outcome o[2];
+
+  PetscFunctionBeginUser;
+  for (int peer = 0; peer < 2; peer++) {
+    PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 -ts_max_steps 3000 %s %s", options, peer ? "-ts_type bdf -ts_bdf_order 5" : "")));
+    if (hook) PetscCall(TSSetPostStep(s.ts, hook));
+    if (peer && s.n == 3) PetscCall(SystemSetScales(&s, (Number[]){1e-8, 1e-8, 1e30}, 1e-8));
+    PetscCall(SystemFinish(&s, &o[peer]));
+  }
+  CHECK(fabs(o[0].u[0] - exact) < 1e-4 && (double)o[0].iterations <= factor * (double)o[1].iterations,
+        "%s: an error of %.1e in %d solves, and bdf takes %d", what, o[0].u[0] - exact, (int)o[0].iterations, (int)o[1].iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Wave)
+{
+  out[0] = 2 * (udot[0] + u[0] - cos(t) - sin(t));
+}
+
+static PetscErrorCode Cut(TS ts)
+{
+  return ts->steps % 2 || 3 * ts->time_step > ts->max_time - ts->ptime ? PETSC_SUCCESS : TSSetTimeStep(ts, 0.7 * ts->time_step);
+}
+
+/* The multiplier holds a stiff unknown and a mild one together. */
+FORMULA(Constrained)
+{
+  out[0] = udot[0] + u[2] - cos(t) - 1;
+  out[1] = udot[1] + 1e6 * (u[1] * u[1] - (2 + sin(t)) * (2 + sin(t))) + u[2] - cos(t) - 1;
+  out[2] = u[0] + u[1] - 2 - 2 * sin(t);
+}
+
+#define POINTS 24
+
+/* The solution is sin(t + i/4), and its slope is the explicit part. */
+FORMULA(Diffusion)
+{
+  Number error[POINTS + 2] = {0};
+
+  for (int i = 0; i < POINTS; i++) error[i + 1] = u[i] - sin(t + i / 4.0);
+  for (int i = 0; i < POINTS; i++) out[i] = udot[i] - 5e3 * (error[i] - 2 * error[i + 1] + error[i + 2]);
+}
+
+FORMULA(Forcing)
+{
+  for (int i = 0; i < POINTS; i++) out[i] = cos(t + i / 4.0);
+}
+
+/* A start's first sweep is far off where g is stiff, which says nothing of the next. */
+static PetscErrorCode StiffStarts(void)
+{
+  System   s = {.n = POINTS, .F = Diffusion, .G = Forcing, .end = 2};
+  Outcome  o = {0};
+  PetscInt rejections;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < POINTS; i++) s.initial[i] = sin(i / 4.0);
+  PetscCall(SystemOpen(&s, "-ts_dt 0.05 -ts_imexglm_type super4"));
+  PetscCall(SystemSolveTo(&s, s.end, &o));
+  PetscCall(TSGetStepRejections(s.ts, &rejections));
+  PetscCall(SystemClose(&s));
+  CHECK(fabs(o.u[0] - sin(2)) < 1e-5 && !rejections, "a stiff start: an error of %.1e after %d rejections", o.u[0] - sin(2),
+        (int)rejections);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  const System wave = {.n = 1, .F = Wave, .end = 5};
+
+  PetscFunctionBeginUser;
+  PetscCall(Expect("a restart at every step", wave, "", TSRestartStep, sin(5), 1));
+  PetscCall(Expect("a step that the program keeps cutting", wave, "", Cut, sin(5), 3));
+  PetscCall(Expect("a multiplier beside a stiff term",
+                   (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .end = 2, .dense = PETSC_TRUE},
+                   "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
+  PetscCall(StiffStarts());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*TEST
+
+  test:
+    output_file: output/empty.out
+
+TEST*/
