@@ -55,6 +55,17 @@ static PetscErrorCode Linear(PetscBool constant, const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SecondOrder(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, PETSC_UNUSED Vec V, Vec A, Vec F,
+                                  PETSC_UNUSED void *context)
+{
+  return VecWAXPY(F, 1, U, A);
+}
+
+static PetscErrorCode Conserved(PETSC_UNUSED TS ts, Vec U, Vec C, PETSC_UNUSED void *context)
+{
+  return VecPointwiseMult(C, U, U);
+}
+
 static PetscErrorCode Refusals(void)
 {
   Case test;
@@ -67,6 +78,12 @@ static PetscErrorCode Refusals(void)
   PetscCall(TSSetEquationType(test.ts, TS_EQ_DAE_IMPLICIT_INDEX3));
   CHECK_REFUSED(TSSolve(test.ts, test.u), "index 1 and 2 only");
   PetscCall(CaseClose(&test));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(CaseOpen("circle", "", &test));
+    PetscCall(k ? TSSetTransientVariable(test.ts, Conserved, NULL) : TSSetI2Function(test.ts, NULL, SecondOrder, NULL));
+    CHECK_REFUSED(TSSolve(test.ts, test.u), k ? "solve for the conserved variables" : "first-order systems");
+    PetscCall(CaseClose(&test));
+  }
   PetscCall(CaseOpen("circle", "-ts_save_trajectory -ts_trajectory_type memory", &test));
   PetscCall(TSSolve(test.ts, test.u));
   PetscCall(TSSetCostGradients(test.ts, 1, &test.u, NULL));

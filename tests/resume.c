@@ -11,6 +11,7 @@ static const struct {
     {"burgers -grid 12", "-ts_imexglm_type dimsim5 -ts_adapt_type none -ts_dt 0.03 " FACTORISE_ONCE, 1},
     {"burgers -grid 12", "-ts_imexglm_type bdf4 -ts_rtol 1e-7 -ts_atol 1e-7", 21},
     {"allen_cahn -grid 12", "-ts_adapt_type none -ts_dt 0.013 -ts_exact_final_time interpolate", 14},
+    {"porous_medium", "-ts_rtol 1e-3 -ts_atol 1e-3", 28},
     {"van_der_pol_3", "", 70},
     {"van_der_pol_3", "-ts_adapt_type dsp -ts_adapt_dsp_filter H211b", 63},
     {"robertson", "-snes_lag_jacobian 3 -snes_lag_jacobian_persists true -ts_rtol 1e-6 -ts_atol 1e-6", 21},

@@ -13,7 +13,7 @@ CFLAGS=-O0 "$PYTHON" -m pip install --quiet --no-index --no-build-isolation --no
 prints "imexglm took" "$PYTHON" "$ROOT/tutorials/prothero_robinson.py" -ts_rtol 1e-8 -ts_atol 1e-8
 holds "$(figure error) < 1e-7"
 "$PYTHON" "$ROOT/tests/scripts/wrappers.py" >out
-for words in "method wave4" "RHS form: residual" "start step ratio: 0.25" "solver policy: off" "every.h5.* 7 "; do
+for words in "method wave4.*fully implicit" "RHS form: residual" "start step ratio: 0.25" "solver policy: off" "every.h5.* 7 "; do
   grep -q "$words" out || fail "no '$words' in $(cat out)"
 done
 

@@ -25,6 +25,8 @@ build tutorials/ex22 && agrees 1e-4 "arkimex -ts_arkimex_type 4" -da_refine 2 -t
 build tutorials/ex26 && agrees 1e-4 "rosw -ts_rosw_type ra34pw2 -ts_dt 1e-6 -ts_max_reject 100" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -grashof 100 -ts_max_time 0.05
 build tutorials/ex45 && agrees 1e-6 "beuler -ts_adapt_type none" -dm_plex_simplex 0 -sol_type quadratic_linear -dm_refine 1 -temp_petscspace_degree 2 \
   -ts_max_time 0.5 -pc_type lu
+build tutorials/ex74 && agrees 1e-5 "bdf -ts_bdf_order 4" -ts_max_time 0.625 -pc_type pbjacobi -ksp_atol 1e-6 -ts_imexglm_fully_implicit -options_left 0
+build tutorials/advection-diffusion-reaction/ex2 && agrees 1e-5 "arkimex -ts_max_reject 50" -ts_max_time 20000 -ts_atol 1e-6
 build tests/ex29 && agrees 1e-5 "rk -ts_rk_type 5dp"
 
 # gradient TOLERANCE "BUILT-IN TYPE AND ITS OPTIONS" FIRST_LINE COMMON_OPTIONS...: in all the numbers printed from that line on.
