@@ -91,8 +91,8 @@ static PetscErrorCode LooseKrylov(void)
   static const char *const solvers[] = {"-snes_ksp_ew", "-ksp_rtol 0.3", "-snes_ksp_ew -snes_mf_operator"};
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 6; k++) {
-    System  s = {.n = 4, .F = Faint, .initial = {0, sin(1), sin(2), 1.05}, .p = {k < 3 ? 10 : 30}, .end = 1};
+  for (PetscInt k = 0; k < 30; k++) {
+    System  s = {.n = 4, .F = Faint, .initial = {0, sin(1), sin(2), 1.05}, .p = {10 + (double)k}, .end = 1};
     Outcome o = {0};
     Number  u[SYSTEM_MAX];
     Vec     between;

@@ -69,6 +69,14 @@ static PetscErrorCode StiffStarts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newton's first step from rest overshoots the slope, and a short step changes u by less than the tolerance. */
+FORMULA(Cubic)
+{
+  const double slope = 8 * cos(8 * t);
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] + 64 * (u[0] - 2 - sin(8 * t)) - (slope + slope * slope * slope);
+}
+
 static PetscErrorCode Test(void)
 {
   const System wave = {.n = 1, .F = Wave, .end = 5};
@@ -79,6 +87,8 @@ static PetscErrorCode Test(void)
   PetscCall(Expect("a multiplier beside a stiff term",
                    (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .end = 2, .dense = PETSC_TRUE},
                    "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
+  PetscCall(Expect("a cube of the slope", (System){.n = 1, .F = Cubic, .initial = {2}, .end = 0.125},
+                   "-ts_imexglm_type bdf5 -ts_dt 1.25e-7 -ts_atol 1e-4 -ts_rtol 1e-4", NULL, 2 + sin(1), 5));
   PetscCall(StiffStarts());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

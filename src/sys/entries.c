@@ -507,22 +507,25 @@ WIDE static void MeasureUnknowns(const GLMIteration *it, Block b, PetscReal sums
 {
   const PetscReal part = it->tolerances ? UNTESTED : 1, trifle = it->tolerances ? UNTESTED : 0, roundoff = it->noise * GLM_ROUNDOFF;
   const PetscReal far = it->tolerances ? 1 : PETSC_SQRT_MACHINE_EPSILON, share = it->share, level = it->level;
-  PetscReal       updates = 0, shrunk = 0, grown = 0, large = 0, stuck = 0;
+  PetscReal       updates = 0, travels = 0, shrunk = 0, grown = 0, large = 0, stuck = 0;
 
-#pragma omp simd reduction(+ : updates, shrunk, grown, large, stuck)
+#pragma omp simd reduction(+ : updates, travels, shrunk, grown, large, stuck)
   for (PetscInt i = 0; i < b.n; i++) {
     const PetscReal size = Max(ABS(SOLUTION), ABS(SAFE)), scale = Scale(part, ABS(TOLERANCES), size), old = ABS(SCALE),
                     update  = ABS(UPDATE);
     const PetscReal allowed = share * Max(level * scale, ABS(FIRST_UPDATE)), noise = roundoff * size;
+    const PetscReal way   = PetscAbsScalar(b.x[SOLUTION][i] - b.x[SAFE][i]);
     const PetscReal moved = update / Divisor(update, allowed + noise), excess = (old > 2 * scale ? old : 0.0) / Divisor(old, scale);
 
     updates += moved * moved;
+    travels += PetscSqr(way / Divisor(way, allowed + noise));
     shrunk += excess * excess;
     grown += scale > 4 * old ? 1.0 : 0.0;
     large += update > PETSC_SQRT_MACHINE_EPSILON * size + trifle * allowed ? 1.0 : 0.0;
-    stuck += (update <= GLM_LEAST_FALL * allowed + noise) & (PetscAbsScalar(b.x[SOLUTION][i] - b.x[SAFE][i]) > far * scale) ? 1.0 : 0.0;
+    stuck += (update <= GLM_LEAST_FALL * allowed + noise) & (way > far * scale) ? 1.0 : 0.0;
   }
   sums[GLM_UPDATE] += updates;
+  sums[GLM_TRAVEL] += travels;
   sums[GLM_SHRUNK] += shrunk;
   sums[GLM_GROWN] += grown;
   sums[GLM_LARGE] += large;

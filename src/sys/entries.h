@@ -110,6 +110,7 @@ typedef struct {
 /* Means of squares, in units of what is allowed; then four fractions of the entries, and two plain sums. */
 enum {
   GLM_UPDATE,
+  GLM_TRAVEL, /* from `safe` to X */
   GLM_BEFORE,
   GLM_AFTER,
   GLM_MISSED,       /* the part of that which W did not predict */

@@ -99,9 +99,13 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
   error = Error(means, GLM_AFTER, GLM_AFTER_STRICT);
   norm  = means[GLM_SQUARES] > 0 && !PetscIsInfOrNanReal(means[GLM_SQUARES]) ? PetscSqrtReal(means[GLM_SQUARES]) : means[GLM_SIZES];
   if (PetscIsInfOrNanReal(means[GLM_UPDATE])) norm = (PetscReal)INFINITY;
-  *verdict =
-      (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]), factor * error, factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT), error, norm,
-                   (PetscBool)(means[GLM_LARGE] > 0)};
+  *verdict = (GLMVerdict){PetscSqrtReal(means[GLM_UPDATE]),
+                          factor * error,
+                          factor * Error(means, GLM_MISSED, GLM_MISSED_STRICT),
+                          error,
+                          norm,
+                          PetscSqrtReal(means[GLM_TRAVEL]),
+                          (PetscBool)(means[GLM_LARGE] > 0)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,6 +17,7 @@
 #define MAX_DOUBT        10
 #define FADING           0.9  /* of the doubt, with each check */
 #define TRIFLE           0.01 /* of the error allowed */
+#define CRUDE            0.01 /* of a stage's whole change */
 #define DEFAULT_DIVTOL   1e4  /* PETSc's default, which suits no guess that is nearly exact */
 
 typedef struct {
@@ -186,6 +187,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
   if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
+  if (verdict->matrix <= 1 && attempt->left > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
   *noise = (PetscBool)(!verdict->large && verdict->matrix > 1);
   if (*noise) solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
   /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
@@ -221,13 +223,25 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
   return PETSC_FALSE;
 }
 
+/*
+  A step can be so short that its whole change is within the error allowed. If that much is left, the slopes are noise, which an F
+  that is nonlinear in them keeps alive. So the iteration goes on, for as long as it gains.
+*/
+static PetscBool IsCrude(const Attempt *attempt, const GLMVerdict *verdict)
+{
+  const GLMSolverGoal *goal = &attempt->solver->goal;
+
+  return (PetscBool)(goal->tolerance && verdict->large && verdict->matrix > CRUDE * verdict->travel &&
+                     (attempt->k == 1 || verdict->update < attempt->update));
+}
+
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
-  const PetscBool check = Calibrate(attempt, verdict);
-  const PetscBool accurate =
-      (PetscBool)(verdict->error <= PetscMax(attempt->solver->goal.part * attempt->first, 1) && (!check || Exhausted(snes)));
-  PetscBool noise;
+  const PetscBool check    = Calibrate(attempt, verdict);
+  const PetscBool accurate = (PetscBool)(verdict->error <= PetscMax(attempt->solver->goal.part * attempt->first, 1) &&
+                                         (!(check || IsCrude(attempt, verdict)) || Exhausted(snes)));
+  PetscBool       noise;
 
   PetscFunctionBegin;
   attempt->checking = check;

@@ -84,6 +84,7 @@ typedef struct {
   PetscReal matrix; /* the part of that which the linear model did not foresee */
   PetscReal guess;  /* the error before it was raised by the doubt */
   PetscReal norm;   /* of the residual, as GLMSolverNorm() has it; if that is not finite there is no verdict */
+  PetscReal travel; /* the whole way from the safe guess */
   PetscBool large;  /* the update is more than noise could be */
 } GLMVerdict;
 
