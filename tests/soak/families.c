@@ -44,6 +44,7 @@ static void DrawNetwork(Equations *e)
   e->A[1][0] -= e->frequency;
 }
 
+/* A mass that depends on x would feed the waves, and no solver could then follow the known solution. */
 static void Network(const Equations *e, double t, const Number x[], const Number v[], Number r[])
 {
   const int    m    = e->states;
@@ -52,7 +53,7 @@ static void Network(const Equations *e, double t, const Number x[], const Number
   if (e->index > 0) r[m] = x[m] + e->cubic * x[m] * x[m] * x[m];
   if (e->index > 1) r[m + 1] = e->cubic * x[0] * x[1] / 6;
   for (int i = 0; i < m; i++) {
-    r[i] = size * ((1 + e->mass) * v[i] + 0.4 * e->mass * v[(i + 1) % m]) * (1 + (e->drift > 0 ? e->cubic * x[i] * x[i] : 0)) +
+    r[i] = size * ((1 + e->mass) * v[i] + 0.4 * e->mass * v[(i + 1) % m]) * (1 + (e->drift > 0 && !e->waves ? e->cubic * x[i] * x[i] : 0)) +
            e->slopes * v[i] * v[i] * v[i] + e->rate[i] * pow(10, e->swing[i] * wave) * (x[i] + e->cubic * x[i] * x[i] * x[i]);
     for (int j = 0; j < m; j++) r[i] += e->A[i][j] * x[j];
     for (int k = 0; k < e->index; k++) {
