@@ -76,6 +76,8 @@ static PetscErrorCode OtherSolvers(void)
   s = (System){.n = 1, .F = Wave, .end = 2};
   PetscCall(SystemRun(&s, "-snes_type ksponly -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
   CHECK_NEAR("an absolute tolerance under ksponly", o.u[0], sin(2), 1e-5);
+  PetscCall(SystemRun(&s, "-snes_type newtonls -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
+  CHECK_NEAR("an absolute tolerance under newtonls", o.u[0], sin(2), 1e-5);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,7 +22,7 @@ static PetscErrorCode Solve(SNES snes, Task *task)
 
   PetscFunctionBegin;
   PetscCall(SNESSolve(snes, task->b, task->X));
-  if (snes->reason > 0 && snes->iter && !snes->linear_its && GLMSolverWasIdle(snes->ksp)) {
+  if (snes->reason > 0 && !snes->linear_its && GLMSolverWasIdle(snes->ksp)) {
     atol              = snes->ksp->abstol;
     snes->ksp->abstol = 0;
     error             = SNESSolve(snes, task->b, task->X);
