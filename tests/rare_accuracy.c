@@ -57,6 +57,29 @@ static PetscErrorCode SteepSlope(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solution is 2 + sin t, and from t = 0.77 on t - 0.77 more. The parameters weigh a cube of the slope, and the stiffness. */
+FORMULA(Kink)
+{
+  const double x = 2 + sin(t) + fmax(t - 0.77, 0), slope = cos(t) + (t > 0.77);
+
+  out[0] = udot[0] - slope + s->p[0] * (udot[0] * udot[0] * udot[0] - slope * slope * slope) + s->p[1] * (u[0] - x);
+}
+
+static PetscErrorCode KinksAtFixedStep(void)
+{
+  static const char *const types[] = {"auto", "super5", "dimsim4", "dimsim5"};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4 * 6; k++) {
+    System  s = {.n = 1, .F = Kink, .initial = {2}, .p = {k % 2, 100 * pow(10, k % 3)}, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.02 -ts_imexglm_type %s", types[k / 6]), &o));
+    CHECK_NEAR(Text("after a kink, %s, case %d", types[k / 6], k % 6), o.u[0], 3.23 + sin(2), 1e-6);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first row is so large, and so soon solved, that PETSc's relative test passes with the second unsolved. */
 FORMULA(Lopsided)
 {
@@ -151,6 +174,7 @@ static PetscErrorCode Test(void)
   PetscCall(LongAfterShort());
   PetscCall(InconsistentAndLate());
   PetscCall(SteepSlope());
+  PetscCall(KinksAtFixedStep());
   PetscCall(OtherSolvers());
   PetscCall(LooseKrylov());
   PetscCall(Gradients());

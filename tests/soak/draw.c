@@ -144,9 +144,8 @@ void DrawCase(PetscInt seed, Draw *d)
   d->idle   = Chance(0.2);
   DrawSteps(d);
   DrawPattern(d);
-  e->corner = Uniform(0.1, 1.9);
-  e->kink   = e->known && Chance(0.2) ? Uniform(-1, 1) : 0;
-  if (d->steps && d->method && d->method->stageOrder == 5 && d->method->stages > 1) e->kink = 0; /* after which they ring */
+  e->corner       = Uniform(0.1, 1.9);
+  e->kink         = e->known && Chance(0.2) ? Uniform(-1, 1) : 0;
   e->decay        = pow(10, Uniform(1, 5));
   e->layer        = e->known && !d->steps && Chance(0.2) ? Uniform(-1, 1) : 0;
   d->inconsistent = e->known && e->index && (e->n <= 8 || e->mass == 0) && d->pattern < ADJOINT && Chance(0.2);

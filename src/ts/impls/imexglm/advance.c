@@ -79,6 +79,20 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Without error control: a norm that shows whether the step is finite. For a general method's stages it is their roughness. */
+static PetscErrorCode MeasureFixed(TS ts, PetscReal *size)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  const GLMHistory *history = &glm->run.history;
+
+  PetscFunctionBegin;
+  if (glm->attempt.plan.restart || history->tab->family != GLM_GENERAL)
+    PetscFunctionReturn(VecNorm(GLMHistorySolution(history), NORM_1, size));
+  PetscCall(GLMHighestDifference(&glm->stepper, &(GLMScale){.tolerance = {ts->atol, ts->rtol, ts->vatol, ts->vrtol}}, size));
+  glm->attempt.report.roughness = PetscMax(*size, PETSC_MACHINE_EPSILON);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Fills in what control/ wants to know of the step. Tangents do not follow one that the solution's own error rejects. */
 static PetscErrorCode Measure(TS ts, PetscInt rejections, PetscBool *ok)
 {
@@ -88,11 +102,11 @@ static PetscErrorCode Measure(TS ts, PetscInt rejections, PetscBool *ok)
   PetscBool   tangents;
 
   PetscFunctionBegin;
-  if (!glm->stepper.adaptive) PetscCall(VecNorm(GLMHistorySolution(&glm->run.history), NORM_1, &size));
+  if (!glm->stepper.adaptive) PetscCall(MeasureFixed(ts, &size));
   else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, NULL, &report->error));
   tangents = (PetscBool)(glm->tangents.n && glm->stepper.adaptive && report->error <= 1);
   if (tangents) PetscCall(GLMTangentsEstimate(ts, rejections, PETSC_FALSE));
-  if (PetscIsInfOrNanReal(size) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
+  if (!(size < PETSC_MAX_REAL) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));
   if (!glm->stepper.adaptive || !GLMControlIsCurious(&glm->run.control, &glm->attempt.plan, report)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMEstimateOrders(&glm->stepper, GLM_MAX_BDF, report->fit.gain, report->errors));
   if (tangents) PetscCall(GLMTangentsEstimate(ts, rejections, PETSC_TRUE));

@@ -18,7 +18,7 @@
 typedef struct {
   PetscReal h;           /* of the last accepted step, or 0 if the history is new */
   PetscReal slip;        /* the roundoff-sized changes of h that were ignored, summed */
-  PetscReal error, peak; /* the last weighted error, and a fading maximum of the recent ones, for this h */
+  PetscReal error, peak; /* the last weighted error or roughness, and a fading maximum of the recent ones, for this h */
   PetscReal wanted;      /* the step that was chosen before an output time cut it short */
   PetscReal lost;        /* the solves that a longer step would have saved by now */
   PetscInt  hold;        /* equal steps still owed for the last change */
@@ -100,6 +100,7 @@ typedef struct {
   PetscReal      error, cost, price;      /* weighted; of this step and its rejected tries; of a matrix */
   PetscReal      solves, iterations;      /* of this try alone: linear solves, and the Krylov method's iterations */
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
+  PetscReal      roughness;               /* of a general method's stages at fixed step: their weighted highest difference; otherwise 0 */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one */
   PetscBool      projected;               /* or put a tangent onto the constraints */

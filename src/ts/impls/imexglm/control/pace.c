@@ -20,6 +20,7 @@
 #define START_SHRINKING  1e-3 /* the most that a rejected start is shortened */
 #define START_TARGET     0.1  /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
+#define SUDDEN           30   /* times the recent peak: at fixed step, a roughness that shows a kink */
 #define BOLD             3    /* from this many rejections on, each shortens the step ten times more: PETSc allows only ten */
 #define SAME             1e-9 /* steps that differ by less are the same */
 #define FAR              1e6  /* steps to an output time that are too many to count exactly */
@@ -194,8 +195,10 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   control->why    = NULL;
   control->before = control->now;
   control->now    = plan->state;
-  pace->error     = PetscMax(report->error, 0);
-  pace->peak      = PetscMax(pace->error, PEAK_FADING * pace->peak);
+  pace->error     = PetscMax(report->error, report->roughness);
+  /* A general method would amplify a kink that it has stepped over. Waves, which starts amplify, are never so sudden. */
+  if (pace->peak > 0 && report->roughness > PetscMax(SUDDEN * pace->peak, 1)) pace->layers = 1;
+  pace->peak = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
     pace->layers = control->before.pace.layers + 1;
