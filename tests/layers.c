@@ -53,6 +53,18 @@ static PetscErrorCode History(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetUp(GLMControl *control)
+{
+  GLMTableau tab;
+  PetscBool  found;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; !i || strcmp(tab.name, "super4") != 0; i++) PetscCall(GLMBuiltinGet(i, &tab, &found));
+  PetscCall(GLMTableauVerify(PETSC_COMM_SELF, &tab));
+  GLMControlSetUp(control, &tab, PETSC_TRUE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A model problem: a method of order p errs by (h/scale)^(p+1), unless IMEX-BDF steps past `limit`, where a rough mode doubles. */
 typedef struct {
   PetscReal scale, limit, frequency, price;
@@ -63,15 +75,11 @@ typedef struct {
 static PetscErrorCode Drive(Model *model)
 {
   static GLMControl control;
-  GLMTableau        tab;
-  PetscBool         found;
   PetscReal         h = 1e-4, mode = 0;
   PetscInt          rejections = 0;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; !i || strcmp(tab.name, "super4") != 0; i++) PetscCall(GLMBuiltinGet(i, &tab, &found));
-  PetscCall(GLMTableauVerify(PETSC_COMM_SELF, &tab));
-  GLMControlSetUp(&control, &tab, PETSC_TRUE);
+  PetscCall(SetUp(&control));
   GLMControlLose(&control, PETSC_TRUE, PETSC_FALSE);
   for (PetscInt step = 0; step < 1000; step++) {
     GLMSituation situation = {
@@ -102,6 +110,23 @@ static PetscErrorCode Drive(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At fixed step, what a start has left rises a hundredfold and decays. Only the kink in the last step is to bring another start. */
+static PetscErrorCode Kink(void)
+{
+  static GLMControl control;
+  const PetscReal   roughness[] = {0, 0.05, 5, 8, 1, 0.1, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 5, 0};
+  GLMPlan           plan;
+
+  PetscFunctionBeginUser;
+  PetscCall(SetUp(&control));
+  for (int k = 0; k < (int)PETSC_STATIC_ARRAY_LENGTH(roughness); k++) {
+    PetscCall(GLMControlPlan(&control, &(GLMSituation){.h = 1, .external = PETSC_TRUE}, &plan));
+    CHECK(plan.restart == (roughness[k] == 0), "step %d is %s start", k, plan.restart ? "a" : "no");
+    GLMControlCommit(&control, &plan, &(GLMReport){.error = -1, .roughness = roughness[k]}, PETSC_FALSE);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   Model smooth = {.scale = 1, .price = 30}, limited = {.scale = 1, .limit = 0.3}, waves = {.scale = 1, .frequency = 1e3};
@@ -109,6 +134,7 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(Tableaux());
   PetscCall(History());
+  PetscCall(Kink());
   PetscCall(Drive(&smooth));
   CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes",
         (int)smooth.member, (double)smooth.h, (int)smooth.changes);

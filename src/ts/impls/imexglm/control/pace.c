@@ -187,6 +187,16 @@ PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, co
                      (Trend(plan, report) * report->error > ALARM || !plan->state.pace.hold));
 }
 
+/*
+  At fixed step a general method would amplify a kink that it has stepped over, so it starts again. What a start or a change of step
+  has left may rise by the method's stiff growth. That is no kink, and more starts would only amplify any waves in it.
+*/
+static void HeedKink(GLMPace *pace, PetscReal roughness, PetscReal growth)
+{
+  if (pace->peak == 0) pace->peak = roughness * growth / (SUDDEN * PEAK_FADING);
+  else if (roughness > PetscMax(SUDDEN * pace->peak, 1)) pace->layers = 1;
+}
+
 /* The step was accepted, whoever chooses the next. */
 void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive)
 {
@@ -196,8 +206,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   control->before = control->now;
   control->now    = plan->state;
   pace->error     = PetscMax(report->error, report->roughness);
-  /* A general method would amplify a kink that it has stepped over. Waves, which starts amplify, are never so sudden. */
-  if (pace->peak > 0 && report->roughness > PetscMax(SUDDEN * pace->peak, 1)) pace->layers = 1;
+  if (report->roughness > 0) HeedKink(pace, report->roughness, control->members[0].stiffGrowth);
   pace->peak = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)

@@ -107,7 +107,8 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
   PetscInt          hold     = tab->family == GLM_MULTISTEP ? tab->p : 1;
 
   PetscFunctionBegin;
-  if (last->member == plan->member) pace->peak = pace->error = last->error * PetscPowRealInt(ratio, GLMControlErrorOrder(control, plan));
+  if (last->member == plan->member && situation->adaptive)
+    pace->peak = pace->error = last->error * PetscPowRealInt(ratio, GLMControlErrorOrder(control, plan));
   if (tab->family == GLM_GENERAL ? situation->external || last->member == 0 : (tab->family == GLM_MULTISTEP && !situation->adaptive)) {
     if (ratio > 1) PetscCall(GLMControlMaxRatio(control, &maxRatio));
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
