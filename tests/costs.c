@@ -75,6 +75,8 @@ static PetscErrorCode Steps(const Method *method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define OF_TSSOLVE PETSC_VERSION_GE(3, 21, 0) /* it keeps a copy of the solution, for any type */
+
 static PetscInt duplicates;
 static PetscErrorCode (*duplicate)(Vec, Vec *);
 
@@ -100,7 +102,7 @@ static PetscErrorCode Vectors(const char name[], PetscInt order)
   PetscCall(VecSetOperation(test.u, VECOP_DUPLICATE, (void (*)(void))CountDuplicate));
   PetscCall(TSSolve(test.ts, NULL));
   held = duplicates;
-  CHECK(held > order && held <= 6 * order + 24, "%s holds %d vectors", name, (int)held);
+  CHECK(held > order && held <= 6 * order + 24 + OF_TSSOLVE, "%s holds %d vectors", name, (int)held);
   PetscCall(VecCopy(test.problem->initial, test.u));
   PetscCall(TSSetTime(test.ts, 0));
   PetscCall(TSSetStepNumber(test.ts, 0));

@@ -12,7 +12,10 @@ PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(VecNorm(R, NORM_2, norm));
-  if (*norm == 0 || PetscIsInfOrNanReal(*norm)) PetscCall(VecNorm(R, NORM_1, norm));
+  if (*norm > 0 && !PetscIsInfOrNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(R, NORM_1, norm));
+  /* Newer versions of VecSet() do not zero a vector whose cached 2-norm is 0. */
+  if (*norm > 0) PetscCall(PetscObjectStateIncrease((PetscObject)R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
