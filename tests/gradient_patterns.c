@@ -208,6 +208,31 @@ static PetscErrorCode ByStepNumber(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Pulled)
+{
+  out[0] = s->p[0] - s->p[1] * u[0];
+}
+
+/* Each rank has one of the matrix's two columns, and the first has all of mu. */
+static PetscErrorCode OtherLayout(void)
+{
+  System      s = {.n = 1, .G = Pulled, .p = {1, 1}, .end = 1, .dense = PETSC_TRUE, .derivatives = PETSC_TRUE};
+  Gradient    g;
+  PetscMPIInt rank, size;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (size != 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemOpen(&s, IN_MEMORY AT_STEP "0.1"));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(GradientOpen(&s, 0, &g));
+  PetscCall(VecDestroy(&g.mu));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, rank ? 0 : PARAMETERS, PARAMETERS, &g.mu));
+  CHECK_REFUSED(TSAdjointSolve(s.ts), "MatCreateVecs()");
+  PetscFunctionReturn(GradientClose(&s, &g));
+}
+
 static PetscErrorCode Refusals(void)
 {
   System   s = {.n = 1, .G = Controlled, .p = {1}, .end = 1, .derivatives = PETSC_TRUE};
@@ -250,6 +275,7 @@ static PetscErrorCode Test(void)
   PetscCall(ByStepNumber("-ts_imexglm_type dimsim4"));
   PetscCall(ByStepNumber("-ts_imexglm_type bdf3"));
   PetscCall(Refusals());
+  PetscCall(OtherLayout());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

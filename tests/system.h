@@ -160,9 +160,9 @@ static inline MPI_Comm SystemComm(const System *s)
   return s->alone ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
 }
 
-static inline PetscErrorCode SystemMatrix(const System *s, PetscInt columns, Mat *J)
+static inline PetscErrorCode SystemMatrix(const System *s, PetscBool byParameters, Mat *J)
 {
-  const PetscInt room = PetscMin(columns, 12);
+  const PetscInt columns = byParameters ? PARAMETERS : s->n, room = PetscMin(columns, 12);
   PetscInt       rows = PETSC_DECIDE;
   PetscMPIInt    rank, size;
 
@@ -170,8 +170,8 @@ static inline PetscErrorCode SystemMatrix(const System *s, PetscInt columns, Mat
   PetscCallMPI(MPI_Comm_rank(SystemComm(s), &rank));
   PetscCallMPI(MPI_Comm_size(SystemComm(s), &size));
   if (s->idle && size > 1) rows = rank ? (s->n + rank - 1) / (size - 1) : 0;
-  if (s->dense) PetscFunctionReturn(MatCreateDense(SystemComm(s), rows, columns == s->n ? rows : PETSC_DECIDE, s->n, columns, NULL, J));
-  PetscCall(MatCreateAIJ(SystemComm(s), rows, columns == s->n ? rows : PETSC_DECIDE, s->n, columns, room, NULL, room, NULL, J));
+  if (s->dense) PetscFunctionReturn(MatCreateDense(SystemComm(s), rows, byParameters ? PETSC_DECIDE : rows, s->n, columns, NULL, J));
+  PetscCall(MatCreateAIJ(SystemComm(s), rows, byParameters ? PETSC_DECIDE : rows, s->n, columns, room, NULL, room, NULL, J));
   PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +181,7 @@ static inline PetscErrorCode SystemSetDerivatives(System *s)
   Mat J[3];
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 3; k++) PetscCall(SystemMatrix(s, k ? PARAMETERS : s->n, &J[k]));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(SystemMatrix(s, (PetscBool)(k > 0), &J[k]));
   if (s->G) PetscCall(TSSetRHSJacobian(s->ts, J[0], J[0], SystemGJacobian, s));
   if (s->G) PetscCall(TSSetRHSJacobianP(s->ts, J[1], SystemGJacobianP, s));
   if (s->F) PetscCall(TSSetIJacobianP(s->ts, J[2], SystemFJacobianP, s));
@@ -213,7 +213,7 @@ static inline PetscErrorCode SystemOpen(System *s, const char options[])
       OptionsBegin(Text("-ts_type imexglm -pc_type %s -ts_atol 1e-6 -ts_rtol 1e-6 -ts_exact_final_time matchstep -ts_max_steps 200000 %s",
                         size > 1 ? "redundant" : "lu", options),
                    &s->options));
-  PetscCall(SystemMatrix(s, s->n, &s->J));
+  PetscCall(SystemMatrix(s, PETSC_FALSE, &s->J));
   PetscCall(MatCreateVecs(s->J, &s->u, NULL));
   if (s->nested) {
     Vec block = s->u;

@@ -205,7 +205,8 @@ static PetscErrorCode Metered(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *
   const TS own = p->s.ts; /* arkimex starts with a copy */
 
   p->verdict->cost = Udot ? fmax(p->verdict->cost, (double)own->snes_its) : p->verdict->cost + 1;
-  if (fmax(p->verdict->cost, (double)own->reject) > p->budget) own->max_steps = own->max_reject = 0;
+  if (fmax(p->verdict->cost, (double)PetscMax(own->reject, ts->steps)) > p->budget)
+    ts->max_steps = ts->max_reject = own->max_steps = own->max_reject = 0;
   return Udot ? SystemF(ts, t, U, Udot, F, s) : SystemG(ts, t, U, F, s);
 }
 
@@ -439,7 +440,7 @@ static PetscErrorCode Call(Program *p)
   const Pattern pattern = p->side == REFERENCE ? SOLVES : p->d->pattern;
 
   PetscFunctionBeginUser;
-  PetscCall(Open(p, (PetscBool)(p->side == REFERENCE)));
+  PetscCall(Open(p, (PetscBool)(p->side != OURS)));
   if (pattern == SECOND_RUN) {
     PetscCall(SolveTo(p, 1));
     PetscCall(SystemRewind(&p->s));
@@ -454,7 +455,7 @@ static PetscErrorCode Call(Program *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's bdf is fully implicit, and with a mass matrix so is its arkimex. */
+/* PETSc's bdf is fully implicit, and with a mass matrix so is its arkimex. Each rank runs them alone, as they can fail on one. */
 PetscErrorCode Run(Draw *d, Side side, double budget, Verdict *verdict)
 {
   const int      depth = STACK_DEPTH;

@@ -204,7 +204,16 @@ static PetscErrorCode Backward(void *context, const GLMOp *op, PetscInt j, Vec r
   PetscCall(Multiply(ts, op, PETSC_TRUE, multiplier, first));
   GLMParameterMatrices(ts, op->kind, matrices);
   for (PetscInt k = 0; k < 2 && mu; k++) {
+    PetscInt columns, entries;
+
     if (!matrices[k]) continue;
+    /* MatMultTransposeAdd() checks only the global sizes. */
+    PetscCall(MatGetLocalSize(matrices[k], NULL, &columns));
+    PetscCall(VecGetLocalSize(mu, &entries));
+    PetscCheck(columns == entries, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+               "This rank has %" PetscInt_FMT " columns of the Jacobian by the parameters, but %" PetscInt_FMT
+               " entries of mu; make mu with MatCreateVecs()",
+               columns, entries);
     PetscCall(VecAXPBY(glm->products.work, k ? 1 : -1, 0, multiplier));
     PetscCall(MatMultTransposeAdd(matrices[k], glm->products.work, mu, mu));
   }
