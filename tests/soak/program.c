@@ -205,8 +205,8 @@ static PetscErrorCode Metered(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *
   const TS own = p->s.ts; /* arkimex starts with a copy */
 
   p->verdict->cost = Udot ? fmax(p->verdict->cost, (double)own->snes_its) : p->verdict->cost + 1;
-  if (fmax(p->verdict->cost, (double)PetscMax(own->reject, ts->steps)) > p->budget)
-    ts->max_steps = ts->max_reject = own->max_steps = own->max_reject = 0;
+  if (fmax(p->verdict->cost, (double)own->reject) > p->budget) own->max_steps = own->max_reject = 0;
+  PetscCheck(ts == own || p->verdict->cost <= p->budget, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED, "its start does not end");
   return Udot ? SystemF(ts, t, U, Udot, F, s) : SystemG(ts, t, U, F, s);
 }
 
