@@ -91,7 +91,7 @@ static PetscErrorCode Limits(void)
   PetscCall(ProblemRun(problem, "-ts_dt 0.001 -ts_adapt_dt_max 0.02", 0, &result));
   CHECK(result.steps >= 200 && result.steps < 215, "dt_max = 0.02 gave %d steps over 4", (int)result.steps);
   PetscCall(ProblemRun(problem, "-ts_imexglm_type super4 -ts_dt 0.2 -ts_adapt_dt_min 0.2 -ts_rtol 1e-12 -ts_atol 1e-12", 0, &result));
-  CHECK(result.steps == 20 && result.error < 1e-3, "dt_min = 0.2 gave %d steps over 4", (int)result.steps);
+  CHECK(result.steps == 20 && result.error < 1e-4, "dt_min = 0.2 gave %d steps over 4", (int)result.steps);
   PetscCall(ProblemRun(problem, "-ts_dt 4 -ts_max_reject 0 -ts_rtol 1e-9 -ts_atol 1e-9", 0, &result));
   CHECK(result.reason == TS_DIVERGED_STEP_REJECTED && !result.steps, "-ts_max_reject 0 gave reason %d", (int)result.reason);
   PetscCall(ProblemDestroy(&problem));

@@ -87,7 +87,7 @@ static PetscErrorCode Test(void)
   for (PetscInt dim = 2; dim <= 3; dim++) {
     PetscCall(Box(PETSC_COMM_WORLD, dim == 2 ? "" : "-dim 3 -degree 2", PETSC_TRUE, &together));
     PetscCall(Box(PETSC_COMM_SELF, dim == 2 ? "" : "-dim 3 -degree 2", PETSC_TRUE, &alone));
-    CHECK(alone > 1 && PetscAbsReal(together / alone - 1) < 1e-9, "in %dD the ranks give %.15e, and one rank %.15e", (int)dim,
+    CHECK(alone > 1 && PetscAbsReal(together / alone - 1) < 1e-11, "in %dD the ranks give %.15e, and one rank %.15e", (int)dim,
           (double)together, (double)alone);
   }
   PetscCall(Box(PETSC_COMM_WORLD, "", PETSC_FALSE, &together));

@@ -34,7 +34,7 @@ static PetscErrorCode OnGrid(MPI_Comm comm, const char options[], PetscReal end)
   PetscCall(TSSolve(ts, u));
   PetscCall(VecScale(exact, PetscExpReal(-end)));
   PetscCall(Distance(u, exact, &error));
-  CHECK(error < 1e-9, "%s: error %g", options, (double)error);
+  CHECK(error < 1e-10, "%s: error %g", options, (double)error);
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&exact));
@@ -66,7 +66,7 @@ static PetscErrorCode FirstSeen(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt step, 
 
   PetscFunctionBeginUser;
   PetscCall(Gather(U, u));
-  CHECK_NEAR("what a monitor sees", creal(u[0]), exp(-t), 1e-4);
+  CHECK_NEAR("what a monitor sees", creal(u[0]), exp(-t), 1e-6);
   *(PetscReal *)seen = PetscMin(*(PetscReal *)seen, t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +92,7 @@ static PetscErrorCode LongerSpan(void)
     CHECK(n >= 51 && fabs(first - 2 * resumed) < 1e-12, "%d outputs; monitors began at %g", (int)n, (double)first);
     for (int k = 1; k <= 50; k++) {
       PetscCall(Gather(outputs[n - k], u));
-      CHECK_NEAR("an output", creal(u[0]), exp(-times[51 + 50 * resumed - k]), 1e-5);
+      CHECK_NEAR("an output", creal(u[0]), exp(-times[51 + 50 * resumed - k]), 1e-6);
     }
     PetscCall(SystemClose(&s));
   }
@@ -122,7 +122,7 @@ static PetscErrorCode StoppedAtEvent(void)
                                     resumed ? 100 : limit)));
       PetscCall(TSSetEventHandler(s.ts, 1, (PetscInt[]){0}, (PetscBool[]){PETSC_FALSE}, Halved, NULL, NULL));
       PetscCall(SystemFinish(&s, &o));
-      if (resumed) CHECK_NEAR("resumed near an event", o.u[0], exp(-2), 1e-5);
+      if (resumed) CHECK_NEAR("resumed near an event", o.u[0], exp(-2), 1e-7);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

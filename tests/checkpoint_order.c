@@ -119,7 +119,7 @@ static PetscErrorCode Check(Layout *layout, const char cause[])
     if (run != 1) PetscCall(TSSolve(ts, u));
     if (run == 0) PetscCall(TSIMEXGLMWriteCheckpoint(ts, FILE_NAME));
     PetscCall(VecMin(u, NULL, &least));
-    CHECK(PetscAbsReal(least - expected[run]) < 1e-9, "%s: run %d ends with %g", cause, (int)run, (double)least);
+    CHECK(PetscAbsReal(least - expected[run]) < 1e-12, "%s: run %d ends with %g", cause, (int)run, (double)least);
     PetscCall(TSDestroy(&ts));
     PetscCall(VecDestroy(&u));
   }

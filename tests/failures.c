@@ -126,7 +126,7 @@ static PetscErrorCode Test(void)
 
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, "van_der_pol_3", &problem));
     PetscCall(ProblemRun(problem, "-snes_max_it 1 -snes_rtol 1e-6", 0, &result));
-    CHECK(result.scaledError < 1e-2, "with Newton failures: reason %d, error %g", (int)result.reason, (double)result.scaledError);
+    CHECK(result.scaledError < 1e-4, "with Newton failures: reason %d, error %g", (int)result.reason, (double)result.scaledError);
     PetscCall(ProblemRun(problem, "-snes_max_it 1 -snes_rtol 1e-6 -ts_max_snes_failures 1", 0, &result));
     CHECK(result.reason == TS_DIVERGED_NONLINEAR_SOLVE, "-ts_max_snes_failures 1 gave reason %d", (int)result.reason);
     PetscCall(ProblemDestroy(&problem));

@@ -93,7 +93,7 @@ static PetscErrorCode UnderErrorControl(void)
   PetscCall(Expect("the pendulum", pendulum, 0, PETSC_TRUE, "", PendulumByGravity(), 5e-6));
   /* The first step of all is far too long. */
   PetscCall(GradientRun((System){.n = 1, .G = Riccati, .initial = {2}, .p = {4}, .end = 1}, 0, TIGHT "-ts_dt 1", &g));
-  CHECK_NEAR("a steady state in one step", creal(g.byP[0]), (1 - exp(-4)) / 4, 2e-7);
+  CHECK_NEAR("a steady state in one step", creal(g.byP[0]), (1 - exp(-4)) / 4, 1e-8);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,7 +20,7 @@ static PetscErrorCode ZeroedSensitivities(const char options[])
   PetscCall(MatZeroEntries(S));
   PetscCall(SystemSolveTo(&s, 2, &o));
   PetscCall(SensitivitiesRead(S, 0, &g));
-  CHECK_NEAR(Text("zeroed sensitivities, %s", options), creal(g.byP[0]), -exp(-2), 2e-7);
+  CHECK_NEAR(Text("zeroed sensitivities, %s", options), creal(g.byP[0]), -exp(-2), 1e-7);
   PetscCall(SystemClose(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -38,18 +38,18 @@ static PetscErrorCode OwnLoopAndNewRun(const char options[])
   PetscCall(TSAdjointSetSteps(s.ts, o.steps));
   for (PetscInt i = 0; i < o.steps; i++) PetscCall(TSAdjointStep(s.ts));
   PetscCall(Gather(g.mu, g.byP));
-  CHECK_NEAR(Text("a loop of adjoint steps, %s", options), creal(g.byP[0]), -2 * exp(-2), 2e-7);
+  CHECK_NEAR(Text("a loop of adjoint steps, %s", options), creal(g.byP[0]), -2 * exp(-2), 1e-7);
   s.p[0] = 1.5;
   PetscCall(SystemRewind(&s));
   PetscCall(TSSetTimeStep(s.ts, 0.01));
   PetscCall(TSResetTrajectory(s.ts));
   PetscCall(TSTrajectorySetFromOptions(s.ts->trajectory, s.ts));
   PetscCall(SystemSolveTo(&s, 2, &o));
-  CHECK_NEAR(Text("a new run after it, %s", options), o.u[0], exp(-3), 2e-7);
+  CHECK_NEAR(Text("a new run after it, %s", options), o.u[0], exp(-3), 1e-8);
   PetscCall(VecSet(g.lambda, 1));
   PetscCall(VecZeroEntries(g.mu));
   PetscCall(GradientGoBack(&s, 0, &g));
-  CHECK_NEAR(Text("its gradient, %s", options), creal(g.byP[0]), -2 * exp(-3), 2e-7);
+  CHECK_NEAR(Text("its gradient, %s", options), creal(g.byP[0]), -2 * exp(-3), 1e-7);
   PetscCall(GradientClose(&s, &g));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,7 +154,7 @@ static PetscErrorCode Observation(void)
     PetscCall(TSAdjointMonitorSet(s.ts, Observe, NULL, NULL));
     PetscCall(GradientGoBack(&s, 0, &g));
     PetscCall(TSGetSNESIterations(s.ts, &solves[additive]));
-    CHECK_NEAR("an observation", creal(g.byP[0]), -4 * exp(-2), 1e-8);
+    CHECK_NEAR("an observation", creal(g.byP[0]), -4 * exp(-2), 1e-9);
     PetscCall(GradientClose(&s, &g));
   }
   CHECK(solves[0] > 0 && solves[1] == 0, "%d and %d solves of the equations on the way back", (int)solves[0], (int)solves[1]);

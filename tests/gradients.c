@@ -204,7 +204,7 @@ static PetscErrorCode AgreesWithForward(const Setting *setting, PetscBool fixed,
     PetscCall(Gather(column, values));
     PetscCall(MatDenseRestoreColumnVecRead(sensitivities, j, &column));
     for (int k = 0; k < (ofIntegral ? 1 : 2); k++)
-      CHECK_NEAR(Text("forward, %s", setting->options), creal(values[k + 1] + integral[j]), creal(gradients[k][N + j]), 1e-10);
+      CHECK_NEAR(Text("forward, %s", setting->options), creal(values[k + 1] + integral[j]), creal(gradients[k][N + j]), 1e-11);
   }
   PetscCall(MatDestroy(&sensitivities));
   PetscCall(MatDestroy(&ofIntegral));
@@ -256,7 +256,7 @@ static PetscErrorCode LayerInGradient(void)
   PetscCall(TSSolve(s.ts, s.u));
   PetscCall(TSAdjointSolve(s.ts));
   PetscCall(Gather(lambda, gradient));
-  CHECK_NEAR("a layer in the gradient", creal(gradient[1]), (1 - 1 / 3000.0) / 3000, 1e-6);
+  CHECK_NEAR("a layer in the gradient", creal(gradient[1]), (1 - 1 / 3000.0) / 3000, 1e-8);
   PetscCall(SystemClose(&s));
   PetscCall(VecDestroy(&lambda));
   PetscFunctionReturn(PETSC_SUCCESS);

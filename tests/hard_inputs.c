@@ -57,10 +57,10 @@ static PetscErrorCode NullSpace(const char method[])
   PetscCall(VecDestroy(&constant));
   PetscCall(SystemFinish(&s, &o));
   for (int i = 0; i < POINTS; i++) {
-    CHECK_NEAR(method, o.u[i], 1 + exp(-0.01 * k2 * s.end) * sin(angle * i - sin(angle) * POINTS / k2 * s.end), 1e-8);
+    CHECK_NEAR(method, o.u[i], 1 + exp(-0.01 * k2 * s.end) * sin(angle * i - sin(angle) * POINTS / k2 * s.end), 1e-10);
     mean += o.u[POINTS + i] / POINTS;
   }
-  CHECK_NEAR("the potential's mean", mean, 0, 1e-9);
+  CHECK_NEAR("the potential's mean", mean, 0, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,7 +194,7 @@ static PetscErrorCode SteadyState(const char method[], PetscInt mostIterations)
 
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, Text("-ts_imexglm_type %s", method), &o));
-  for (int i = 0; i < 31; i++) CHECK_NEAR("a steady state", o.u[i], (i + 1) * (31 - i) / 1024.0, 1e-6);
+  for (int i = 0; i < 31; i++) CHECK_NEAR("a steady state", o.u[i], (i + 1) * (31 - i) / 1024.0, 1e-12);
   CHECK(o.iterations < mostIterations, "%s reaches the steady state in %d iterations", method, (int)o.iterations);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

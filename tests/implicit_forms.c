@@ -50,11 +50,11 @@ static PetscErrorCode Small(void)
     CHECK_NEAR("three rows", o.u[0], sin(200), 1e-4);
   }
   PetscCall(Run((System){.n = 1, .F = Cubic, .initial = {2}, .end = 10}, "", &o));
-  CHECK_NEAR("a cubic slope", o.u[0], 2 + sin(10), 3e-5);
+  CHECK_NEAR("a cubic slope", o.u[0], 2 + sin(10), 1e-5);
   PetscCall(Run((System){.n = 1, .F = Vanishing, .initial = {2}, .end = 10}, "", &o));
-  CHECK_NEAR("a vanishing mass", o.u[0], 2 + sin(10), 1e-6);
+  CHECK_NEAR("a vanishing mass", o.u[0], 2 + sin(10), 1e-9);
   PetscCall(Run((System){.n = 2, .F = Hidden, .initial = {1, 1}, .end = 2}, "", &o));
-  CHECK_NEAR("a hidden constraint", o.u[0], exp(-2) + cos(2) / 2, 1e-5);
+  CHECK_NEAR("a hidden constraint", o.u[0], exp(-2) + cos(2) / 2, 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,8 +147,8 @@ static PetscErrorCode Tight(void)
   PetscFunctionBeginUser;
   for (int decade = 8; decade <= 9; decade++) {
     PetscCall(Run((System){.n = 3, .F = Capacitor, .end = 2}, Tolerance(decade), &o));
-    CHECK_NEAR("a charge", o.u[0], 1, 1e-8);
-    CHECK_NEAR("a current", o.u[1], -1, 1e-8);
+    CHECK_NEAR("a charge", o.u[0], 1, 1e-12);
+    CHECK_NEAR("a current", o.u[1], -1, 1e-12);
   }
   PetscCall(Run((System){.n = 2, .F = VanDerPol, .initial = {2}, .end = 2000}, Tolerance(9), &o));
   CHECK_NEAR("van der Pol", o.u[0], 1.706167732170469, 7e-8);

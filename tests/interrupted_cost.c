@@ -163,7 +163,7 @@ static PetscErrorCode StepFromCourantNumber(void)
   PetscFunctionBeginUser;
   PetscCall(Run(COURANT, PEER "-ts_adapt_type none", &peer));
   PetscCall(Run(COURANT, "-ts_adapt_type none", &ours));
-  CHECK(Error(&ours, &peer) < 1e-3 && 10 * ours.iterations <= 13 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart",
+  CHECK(Error(&ours, &peer) < 1e-4 && 10 * ours.iterations <= 13 * peer.iterations, "Courant steps: %d iterations against %d, %.1e apart",
         (int)ours.iterations, (int)peer.iterations, Error(&ours, &peer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,7 +51,7 @@ static PetscErrorCode Run(int which, PetscMPIInt rank, const char options[])
     PetscCall(VecRestoreArray(s.u, &u));
   }
   PetscCall(SystemSolveTo(&s, 1, &o));
-  for (int i = 0; i < 2; i++) CHECK_NEAR(Text("case %d, %s", which, options), o.u[i], (i && which == CHANGE ? 2 : 1) * exp(-1), 1e-5);
+  for (int i = 0; i < 2; i++) CHECK_NEAR(Text("case %d, %s", which, options), o.u[i], (i && which == CHANGE ? 2 : 1) * exp(-1), 1e-6);
   PetscCall(SystemClose(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

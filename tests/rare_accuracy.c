@@ -53,7 +53,7 @@ static PetscErrorCode SteepSlope(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_imexglm_type super4 -ts_max_steps 1000", &o));
-  CHECK_NEAR("a steep slope", o.u[0], 2, 1e-5);
+  CHECK_NEAR("a steep slope", o.u[0], 2, 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +75,7 @@ static PetscErrorCode KinksAtFixedStep(void)
     Outcome o;
 
     PetscCall(SystemRun(&s, Text(AT_STEP "0.02 -ts_imexglm_type %s", types[k / 6]), &o));
-    CHECK_NEAR(Text("after a kink, %s, case %d", types[k / 6], k % 6), o.u[0], 3.23 + sin(2), 1e-6);
+    CHECK_NEAR(Text("after a kink, %s, case %d", types[k / 6], k % 6), o.u[0], 3.23 + sin(2), 1e-8);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,9 +98,9 @@ static PetscErrorCode OtherSolvers(void)
   CHECK_NEAR("a small row under newtonls", o.u[1], 2 + sin(9), 1e-8);
   s = (System){.n = 1, .F = Wave, .end = 2};
   PetscCall(SystemRun(&s, "-snes_type ksponly -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
-  CHECK_NEAR("an absolute tolerance under ksponly", o.u[0], sin(2), 1e-5);
+  CHECK_NEAR("an absolute tolerance under ksponly", o.u[0], sin(2), 1e-6);
   PetscCall(SystemRun(&s, "-snes_type newtonls -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
-  CHECK_NEAR("an absolute tolerance under newtonls", o.u[0], sin(2), 1e-5);
+  CHECK_NEAR("an absolute tolerance under newtonls", o.u[0], sin(2), 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,7 +162,7 @@ static PetscErrorCode Gradients(void)
   PetscCall(TSSolve(s.ts, s.u));
   PetscCall(SensitivitiesRead(S, 0, &g));
   PetscCall(SystemClose(&s));
-  CHECK_NEAR("a sensitivity in odd units", creal(g.byU[0]), 1 - 1e-11, 1e-9);
+  CHECK_NEAR("a sensitivity in odd units", creal(g.byU[0]), 1 - 1e-11, 1e-12);
   PetscCall(GradientRun((System){.n = 1, .F = Stiff, .initial = {1}, .p = {1}, .end = 1}, 0, AT_STEP "5e-4", &g));
   CHECK_NEAR("an adjoint that underflows", creal(g.byP[0]), 1e-3, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);

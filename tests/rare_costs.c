@@ -64,7 +64,7 @@ static PetscErrorCode StiffStarts(void)
   PetscCall(SystemSolveTo(&s, s.end, &o));
   PetscCall(TSGetStepRejections(s.ts, &rejections));
   PetscCall(SystemClose(&s));
-  CHECK(fabs(o.u[0] - sin(2)) < 1e-5 && !rejections, "a stiff start: an error of %.1e after %d rejections", o.u[0] - sin(2),
+  CHECK(fabs(o.u[0] - sin(2)) < 1e-7 && !rejections, "a stiff start: an error of %.1e after %d rejections", o.u[0] - sin(2),
         (int)rejections);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -71,7 +71,7 @@ static PetscErrorCode CheckConstraint(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt 
   PetscFunctionBeginUser;
   PetscCall(Gather(U, u));
   Flow(NULL, t, u, u, residual);
-  CHECK_NEAR("the constraint", creal(residual[3]), 0, 1e-11);
+  CHECK_NEAR("the constraint", creal(residual[3]), 0, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

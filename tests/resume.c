@@ -114,7 +114,7 @@ static PetscErrorCode RefusalLosesNothing(void)
   PetscCall(TSSetMaxTime(test.ts, 4));
   PetscCall(TSSolve(test.ts, test.u));
   PetscCall(TrackError(test.problem, 4, test.u, &error));
-  CHECK(error < 1e-7 && solves == 250, "after the refusals: error %g and %d solves", (double)error, (int)solves);
+  CHECK(error < 1e-8 && solves == 250, "after the refusals: error %g and %d solves", (double)error, (int)solves);
   PetscCall(CaseClose(&test));
   PetscCall(CaseOpen("circle", "-ts_imexglm_type bdf2" RESUME, &test));
   CHECK_REFUSED(TSSolve(test.ts, test.u), "but this run asks for bdf2");

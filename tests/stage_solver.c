@@ -19,9 +19,9 @@ static PetscErrorCode SmallBesideLarge(void)
   PetscCall(SystemOpen(&s, ""));
   PetscCall(SystemSetScales(&s, (Number[]){0.1, 1e-10}, 1e-6));
   PetscCall(SystemFinish(&s, &o));
-  CHECK_NEAR("fading stiffness", o.u[1] / 1e-4, 2 + sin(4), 3e-5);
+  CHECK_NEAR("fading stiffness", o.u[1] / 1e-4, 2 + sin(4), 1e-5);
   PetscCall(SystemRun(&s, AT_STEP "0.01", &o));
-  CHECK_NEAR("fading stiffness at fixed step", o.u[1] / 1e-4, 2 + sin(4), 1e-6);
+  CHECK_NEAR("fading stiffness at fixed step", o.u[1] / 1e-4, 2 + sin(4), 1e-10);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,8 +65,8 @@ static PetscErrorCode AnyUnits(void)
     Outcome      o;
 
     PetscCall(SystemRun(&s, AT_STEP "0.02 -ts_atol 0", &o));
-    CHECK_NEAR("first of any size", o.u[0] / scale / exp(-30), 1, 1e-6);
-    CHECK_NEAR("second of any size", o.u[1] / scale / exp(-60), 1, 1e-5);
+    CHECK_NEAR("first of any size", o.u[0] / scale / exp(-30), 1, 1e-8);
+    CHECK_NEAR("second of any size", o.u[1] / scale / exp(-60), 1, 1e-8);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,7 +121,7 @@ static PetscErrorCode ChosenSolver(double speed, double step, const char options
     for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&bounds[k]));
   }
   PetscCall(SystemFinish(&s, &o));
-  for (int k = 0; k < s.n; k++) CHECK_NEAR(options, o.u[k], cos(s.end) * Pattern(k), 1e-6);
+  for (int k = 0; k < s.n; k++) CHECK_NEAR(options, o.u[k], cos(s.end) * Pattern(k), 1e-8);
   CHECK(o.iterations <= mostIterations, "%s: %d iterations", options, (int)o.iterations);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

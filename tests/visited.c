@@ -76,10 +76,10 @@ static PetscErrorCode SolveAndDifferentiate(int massive, int hidden, const char 
   PetscCall(Scatter((Number[]){1, 0}, lambda));
   PetscCall(TSSetCostGradients(s.ts, 1, &lambda, NULL));
   PetscCall(SystemSolveTo(&s, s.end, &o));
-  CHECK_NEAR(what, o.u[0], exact, 2e-6);
+  CHECK_NEAR(what, o.u[0], exact, 1e-7);
   PetscCall(TSAdjointSolve(s.ts));
   PetscCall(Gather(lambda, gradient));
-  CHECK_NEAR(what, creal(gradient[0]), exact, 2e-6);
+  CHECK_NEAR(what, creal(gradient[0]), exact, 1e-7);
   PetscCall(SystemClose(&s));
   PetscCall(VecDestroy(&lambda));
   PetscFunctionReturn(PETSC_SUCCESS);
