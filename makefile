@@ -1,7 +1,7 @@
 # make            the library and the programs, under $(BUILD); installs nothing
 # make run        installs missing Debian packages, then compares imexglm with arkimex on Burgers' equation
 # make test       likewise, then runs every test; TESTS='tests-order%' runs some
-# make soak       random programs against known solutions and PETSc's types; CASES=100000 SEED=0
+# make soak       random programs against known solutions and PETSc's types; CASES=100000 SEED=0 SPARED=0
 # make lint, make bench [QUICK=1], make figures, make install PREFIX=... [DESTDIR=...], make dist, make clean
 VERSION := 0.3.0
 BUILD   ?= build
