@@ -269,7 +269,8 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   if (verdict->matrix > 1 && ++age->waste >= age->price / 4 && (PetscReal)age->solves >= age->price + age->waste)
     age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
-  if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price); /* for the user's test */
+  /* Within the error allowed, it goes on only for the user's test or because it is crude. */
+  if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price);
   snes->reason = Exhausted(snes);
   if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
   if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)

@@ -160,16 +160,17 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
   const GLMPace  *last   = &control->now.pace;
   const PetscInt  member = Member(control, situation);
   const PetscReal h = situation->h, slip = last->slip + (h - last->h);
-  const GLMPace   fresh = {.h      = h,
-                           .wanted = last->wanted,
-                           .lost   = last->h == 0 ? last->lost : 0,
-                           .forced = h < NEAR_FLOOR * situation->floor ? last->forced : 0,
-                           .member = member,
-                           .next   = member};
-  GLMPace        *pace  = &plan->state.pace;
+  const PetscBool cramped = (PetscBool)(h < NEAR_FLOOR * situation->floor);
+  const GLMPace   fresh   = {.h      = h,
+                             .wanted = last->wanted,
+                             .lost   = last->h == 0 ? last->lost : 0,
+                             .forced = cramped ? last->forced : 0,
+                             .member = member,
+                             .next   = member};
+  GLMPace        *pace    = &plan->state.pace;
 
   PetscFunctionBegin;
-  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member), (PetscBool)(h < NEAR_FLOOR * situation->floor),
+  *plan = (GLMPlan){member, h, NeedsStart(control, situation, member), cramped,
                     .state = {fresh, control->now.choice, control->now.guess, control->now.effort}};
   if (!plan->restart && last->member == member && PetscAbsReal(slip) <= situation->roundoff) {
     *pace          = *last;
