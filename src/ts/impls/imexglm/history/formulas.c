@@ -255,10 +255,14 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
   else GLMAddSamples(history, GLM_EXPLICIT, tab->p, h, MULTISTEP * h, sum);
 }
 
-/* For a named method and its start: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher order. */
+/*
+  For a named method and its start: a constant times h^p u^(p), plus what a jump in f would cost, which in a smooth step is of higher
+  order. IMEX-BDF steps with the extrapolated f, so all that this misses is its error, however smooth u is.
+*/
 static void AddHighestDerivative(const GLMHistory *history, GLMSum *sum)
 {
   const GLMTableau *tab     = history->tab;
+  const PetscReal   ofF     = tab->family == GLM_MULTISTEP ? 1 : JUMP_WEIGHT;
   PetscReal         stretch = 1, nodes[GLM_MAX_NODES];
   Vec               values[GLM_MAX_NODES];
   const PetscInt    n = GatherInterpolant(history, nodes, values);
@@ -268,8 +272,8 @@ static void AddHighestDerivative(const GLMHistory *history, GLMSum *sum)
     if (nodes[j] < 0) stretch *= (1 - nodes[j]) / (PetscReal)++past;
   GLMAddInterpolant(history, 1, tab->p, tab->estimateConstant * PetscMax(stretch, 1), sum);
   if (history->kind != GLM_STEP_STAGES) return;
-  GLMSumAddPair(sum, JUMP_WEIGHT * history->h, history->slope[tab->s - 1][GLM_EXPLICIT]);
-  AddExtrapolation(history, GLM_EXPLICIT, tab->s - 1, -JUMP_WEIGHT * history->h, sum);
+  GLMSumAddPair(sum, ofF * history->h, history->slope[tab->s - 1][GLM_EXPLICIT]);
+  AddExtrapolation(history, GLM_EXPLICIT, tab->s - 1, -ofF * history->h, sum);
 }
 
 /* The step's error estimate. */

@@ -122,6 +122,19 @@ static PetscErrorCode FromDIMSIM(const DIMSIM *method, GLMTableau *tab)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The published estimate sees only 1/360 of what a jump in the slope can cost. This multiple of the fourth divided difference, over the
+  stages of stage order 2, keeps its order and raises that to 1/12.
+*/
+static PetscReal JumpWeight(PetscInt stage)
+{
+  PetscReal weight = stage == 1 ? 0 : 2e-3;
+
+  for (PetscInt k = 0; k < RK_STAGES; k++)
+    if (k != stage && k != 1) weight /= rk.c[stage] - rk.c[k];
+  return weight;
+}
+
 /* Its one external vector is the solution, which a last, explicit stage forms. */
 void GLMTableauSetRungeKutta(GLMTableau *tab)
 {
@@ -130,7 +143,7 @@ void GLMTableauSetRungeKutta(GLMTableau *tab)
   tab->c[RK_STAGES] = 1;
   for (PetscInt j = 0; j < RK_STAGES; j++) {
     tab->c[j]        = rk.c[j];
-    tab->embedded[j] = rk.embedded[j];
+    tab->embedded[j] = rk.embedded[j] - JumpWeight(j);
     for (PetscInt k = 0; k < 3; k++) tab->dense[j][k] = rk.dense[j][k];
     for (PetscInt part = 0; part < GLM_PARTS; part++) {
       for (PetscInt i = 0; i < RK_STAGES; i++) tab->A[part][i][j] = rk.A[part][i][j];
