@@ -80,6 +80,50 @@ static PetscErrorCode KinksAtFixedStep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Jump)
+{
+  out[0] = cos(t) + (t > creal(s->p[0]));
+}
+
+/* The restarts hand the steps to the Runge-Kutta pair, which must see a jump wherever in a step it falls. */
+static PetscErrorCode JumpsUnderThePair(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 100; k++) {
+    const double corner = 0.5 + k / 100.0;
+    System       s      = {.n = 1, .G = Jump, .p = {corner}, .end = 2};
+    Outcome      o;
+
+    PetscCall(SystemOpen(&s, "-ts_dt 1e-2 -ts_atol 1e-4 -ts_rtol 0"));
+    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(Text("a jump at %g", corner), o.u[0], sin(2) + 2 - corner, 2e-3);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solution is sin t, but the mass changes by six decades, and M f with it. */
+FORMULA(Drifting)
+{
+  out[0] = pow(10, 3 * sin(2 * t)) * (udot[0] + u[0] - sin(t));
+}
+
+FORMULA(DriftingSource)
+{
+  out[0] = pow(10, 3 * sin(2 * t)) * cos(t);
+}
+
+static PetscErrorCode RoughF(void)
+{
+  System  s = {.n = 1, .F = Drifting, .G = DriftingSource, .end = 2};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_imexglm_type bdf3 -ts_imexglm_rhs_form residual", &o));
+  CHECK_NEAR("an f that is rougher than the solution", o.u[0], sin(2), 3e-5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first row is so large, and so soon solved, that PETSc's relative test passes with the second unsolved. */
 FORMULA(Lopsided)
 {
@@ -135,6 +179,24 @@ static PetscErrorCode LooseKrylov(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The end's value is prescribed, and starts wrong. Its row is small beside its neighbour's, which a loose GMRES solves instead. */
+FORMULA(Rod)
+{
+  out[0] = udot[0] + 1e4 * (u[0] - u[1]) - cos(t);
+  out[1] = u[1] - sin(t);
+}
+
+static PetscErrorCode InconsistentAndFaint(void)
+{
+  System  s = {.n = 2, .F = Rod, .initial = {0, 0.25}, .end = 1};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_dt 1e-6 -pc_type none -ksp_rtol 1e-2", &o));
+  CHECK_NEAR("an inconsistent value in a faint row", o.u[0], sin(1), 1e-6);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A rotation, of whose unknowns the program has the second in a unit of 1e-22, so that LU takes the wrong pivot. */
 FORMULA(Rotation)
 {
@@ -175,8 +237,11 @@ static PetscErrorCode Test(void)
   PetscCall(InconsistentAndLate());
   PetscCall(SteepSlope());
   PetscCall(KinksAtFixedStep());
+  PetscCall(JumpsUnderThePair());
+  PetscCall(RoughF());
   PetscCall(OtherSolvers());
   PetscCall(LooseKrylov());
+  PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

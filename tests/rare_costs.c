@@ -69,6 +69,21 @@ static PetscErrorCode StiffStarts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last unknown is prescribed, by a row that a loose Krylov solve without a preconditioner does not see. */
+FORMULA(Rod)
+{
+  Number error[POINTS + 1] = {0};
+
+  for (int i = 0; i < POINTS; i++) error[i + 1] = u[i] - sin(2 * t + i / 4.0);
+  for (int i = 0; i < POINTS - 1; i++) out[i] = udot[i] - 2 * cos(2 * t + i / 4.0) - 1e3 * (error[i] - 2 * error[i + 1] + error[i + 2]);
+  out[POINTS - 1] = error[POINTS];
+}
+
+FORMULA(Nonlinear)
+{
+  out[0] = udot[0] - cos(t) + 1e3 * (u[0] * u[0] - pow(2 + sin(t), 2));
+}
+
 /* Newton's first step from rest overshoots the slope, and a short step changes u by less than the tolerance. */
 FORMULA(Cubic)
 {
@@ -79,7 +94,8 @@ FORMULA(Cubic)
 
 static PetscErrorCode Test(void)
 {
-  const System wave = {.n = 1, .F = Wave, .end = 5};
+  const System wave = {.n = 1, .F = Wave, .end = 5}, cubic = {.n = 1, .F = Cubic, .initial = {2}, .end = 0.125};
+  System       rod = {.n = POINTS, .F = Rod, .end = 2};
 
   PetscFunctionBeginUser;
   PetscCall(Expect("a restart at every step", wave, "", TSRestartStep, sin(5), 1));
@@ -87,8 +103,15 @@ static PetscErrorCode Test(void)
   PetscCall(Expect("a multiplier beside a stiff term",
                    (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .end = 2, .dense = PETSC_TRUE},
                    "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
-  PetscCall(Expect("a cube of the slope", (System){.n = 1, .F = Cubic, .initial = {2}, .end = 0.125},
-                   "-ts_imexglm_type bdf5 -ts_dt 1.25e-7 -ts_atol 1e-4 -ts_rtol 1e-4", NULL, 2 + sin(1), 5));
+  PetscCall(Expect("a cube of the slope", cubic, "-ts_imexglm_type bdf5 -ts_dt 1.25e-7 -ts_atol 1e-4 -ts_rtol 1e-4", NULL, 2 + sin(1), 5));
+  for (int k = 8; k <= 10; k++)
+    PetscCall(Expect("the same from shorter steps", cubic, Text("-ts_imexglm_type bdf5 -ts_dt 1e-%d -ts_atol 3e-5 -ts_rtol 3e-5", k), NULL,
+                     2 + sin(1), 5));
+  for (int i = 0; i < POINTS; i++) rod.initial[i] = sin(i / 4.0);
+  PetscCall(Expect("a faint row", rod, "-ts_atol 1e-7 -ts_rtol 1e-7 -pc_type none", NULL, sin(4), 3));
+  PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .end = 2},
+                   "-ts_imexglm_type dimsim5 -ts_atol 2e-7 -ts_rtol 2e-7 -snes_type newtonls -pc_type jacobi -ksp_atol 1e-7", NULL,
+                   2 + sin(2), 12));
   PetscCall(StiffStarts());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

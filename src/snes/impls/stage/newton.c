@@ -212,6 +212,9 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
     const PetscBool loose = (PetscBool)(attempt->solver->loosened && attempt->left > 0);
     const PetscBool due   = (PetscBool)(++age->unchecked > FIRST_CHECK + age->trust || (loose && STIFFER * shift < age->checked));
 
+    /* A Krylov method that has cut the norm, and yet leaves more than it has changed, does not see some rows. It is trusted that much less. */
+    if (loose && verdict->matrix < verdict->error / 2 && verdict->norm < attempt->initial / 2)
+      age->doubt = PetscClipInterval(PetscLogReal((verdict->guess + TRIFLE) / (verdict->update + TRIFLE)), age->doubt, MAX_DOUBT);
     return (PetscBool)(due && (loose || (verdict->matrix > 0 && verdict->update > 1)));
   }
   if (attempt->careful || attempt->k > 2) return PETSC_FALSE;
@@ -225,14 +228,14 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
 
 /*
   A step can be so short that its whole change is within the error allowed. If that much is left, the slopes are noise, which an F
-  that is nonlinear in them keeps alive. So the iteration goes on, for as long as it gains.
+  that is nonlinear in them keeps alive. So the iteration goes on, for as long as true matrices gain.
 */
 static PetscBool IsCrude(const Attempt *attempt, const GLMVerdict *verdict)
 {
   const GLMSolverGoal *goal = &attempt->solver->goal;
 
-  return (PetscBool)(goal->tolerance && verdict->large && verdict->matrix > CRUDE * verdict->travel &&
-                     (attempt->k == 1 || verdict->update < attempt->update));
+  return (PetscBool)(goal->tolerance && verdict->matrix > CRUDE * verdict->travel &&
+                     (attempt->freshRun < 2 || verdict->update < attempt->update));
 }
 
 /* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
@@ -270,7 +273,7 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
     age->waste = PetscMax(age->waste, age->price);
   attempt->renew = (PetscBool)(slow || (verdict->matrix > 1 && PetscLogReal(verdict->matrix) > -(age->price + 1) * PetscLogReal(rate)));
   /* Within the error allowed, it goes on only for the user's test or because it is crude. */
-  if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price);
+  if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price || !(rate < SLOW_RATE));
   snes->reason = Exhausted(snes);
   if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
   if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)

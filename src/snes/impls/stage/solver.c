@@ -158,15 +158,15 @@ static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Does a row of the residual stand for more than so many tolerances? The gauge may be old, so it is taken again before that is believed. */
-static PetscErrorCode Exceeds(GLMSolver *solver, Vec X, PetscReal tolerances, PetscBool *exceeds)
+/* Does a row of the residual R stand for more than so many tolerances? The gauge may be old, so it is taken again before that is believed. */
+static PetscErrorCode Exceeds(GLMSolver *solver, Vec X, Vec R, PetscReal tolerances, PetscBool *exceeds)
 {
   PetscInt row = 0;
 
   PetscFunctionBegin;
   for (PetscInt fresh = !solver->age.gauged; fresh < 2 && row >= 0; fresh++) {
     if (fresh) PetscCall(GLMSolverGauge(solver, X));
-    PetscCall(GLMEntriesExceed((GLMExcess){solver->snes->vec_func, tolerances, solver->gauge, GROSS, solver->floor}, NULL, &row));
+    PetscCall(GLMEntriesExceed((GLMExcess){R, tolerances, solver->gauge, GROSS, solver->floor}, NULL, &row));
   }
   *exceeds = (PetscBool)(row >= 0);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,12 +180,12 @@ static PetscErrorCode Verify(GLMSolver *solver, Task *task)
 
   PetscFunctionBegin;
   for (PetscInt round = 0; round < MAX_ROUNDS && solver->snes->reason > 0 && task->iterations < solver->snes->max_its; round++) {
-    PetscCall(Exceeds(solver, task->X, FINE, &unsolved));
+    PetscCall(Exceeds(solver, task->X, solver->snes->vec_func, PetscMin(FINE, solver->goal.share), &unsolved));
     if (!unsolved) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(SolveAsChosen(solver, PETSC_FALSE, task));
   }
   PetscCall(SNESComputeFunction(solver->snes, task->X, solver->snes->vec_func));
-  PetscCall(Exceeds(solver, task->X, GROSS, &unsolved));
+  PetscCall(Exceeds(solver, task->X, solver->snes->vec_func, GROSS, &unsolved));
   solver->snes->reason = unsolved ? SNES_DIVERGED_MAX_IT : reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,12 +204,15 @@ static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For goal.once. KSPONLY would do no more, and is left to do it. The function may write over the matrix, so that is looked for after it. */
+/*
+  For goal.once. KSPONLY would do no more, and is left to do it. The function may write over the matrix, so that is looked for after it.
+  It is not *done if a Krylov method has missed a row.
+*/
 static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, PetscBool *done)
 {
   SNES      snes = solver->snes;
-  PetscReal norm, left = -1;
-  PetscBool has;
+  PetscReal norm, left  = -1;
+  PetscBool has, missed = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverPose(solver, task->b, task->X));
@@ -226,12 +229,13 @@ static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, P
   if (*done || PetscIsInfOrNanReal(norm)) PetscFunctionReturn(PETSC_SUCCESS);
   snes->linear_its = 0;
   PetscCall(has ? GLMSolverFollow(solver, &has) : GLMSolverForm(solver, task->X, PETSC_TRUE));
-  PetscCall(GLMSolverWork(task->X, &solver->probe));
-  PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, GLM_CHECK_RTOL, solver->probe, &left));
+  PetscCall(GLMSolverWork(task->X, &solver->before));
+  PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, GLM_CHECK_RTOL, solver->before, &left));
   task->iterations++;
   task->linearIterations += snes->linear_its;
-  *done = (PetscBool)(left >= 0);
-  if (*done) PetscCall(VecAXPY(task->X, -1, solver->probe));
+  if (left > 0 && solver->goal.tolerance) PetscCall(Exceeds(solver, task->X, solver->linear, 1, &missed));
+  *done = (PetscBool)(left >= 0 && !missed);
+  if (*done) PetscCall(VecAXPY(task->X, -1, solver->before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
