@@ -219,6 +219,32 @@ static PetscErrorCode StaysPositive(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Positive(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, PetscBool *inside)
+{
+  PetscReal least;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecMin(U, NULL, &least));
+  *inside = (PetscBool)(least >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From a few of these first steps it would go negative without the domain. */
+static PetscErrorCode IsKeptPositive(void)
+{
+  PetscFunctionBeginUser;
+  for (int first = 50; first < 350; first++) {
+    System  s = {.n = 3, .F = Robertson, .initial = {1}, .end = 1e11};
+    Outcome o;
+
+    PetscCall(SystemOpen(&s, Text("-ts_atol 1e-5 -ts_rtol 1e-5 -ts_dt %g", pow(10, -first / 50.0))));
+    PetscCall(TSSetFunctionDomainError(s.ts, Positive));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(Text("Robertson in its domain from 1e-%g", first / 50.0), o.u[0], 2.0833e-8, 1e-5);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -226,6 +252,7 @@ static PetscErrorCode Test(void)
   PetscCall(StepFromCourantNumber());
   PetscCall(OneStepInterpolates());
   PetscCall(StaysPositive());
+  PetscCall(IsKeptPositive());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
