@@ -148,6 +148,45 @@ static PetscErrorCode OtherSolvers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A line search that all but stands still makes updates as small as noise. The run may fail, but must not succeed unsolved. */
+static PetscErrorCode StalledSearch(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    System  s = {.n = 1, .F = Wave, .initial = {sin(1)}, .t0 = 1, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s,
+                        Text("-ts_dt 0.1 -ts_max_steps 100 -ts_error_if_step_fails 0 -snes_linesearch_damping %g -ts_adapt_type %s",
+                             k / 2 ? 1e-8 : 1e-12, k % 2 ? "none" : "basic"),
+                        &o));
+    CHECK(o.reason != TS_CONVERGED_TIME || fabs(o.u[0] - sin(2)) < 1e-5, "a stalled line search, case %d: success with an error of %.1e", k,
+          o.u[0] - sin(2));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A layer that is over before a start's first node, beside an unknown that takes the start several sweeps. */
+FORMULA(Layered)
+{
+  out[0] = udot[0] - 1e5 * exp(-1e5 * t);
+  out[1] = udot[1] + udot[1] * udot[1] * udot[1] + 30 * u[1] * u[1] * u[1];
+}
+
+/* dsp accepts errors of a few tolerances, so no start may be left unfinished for having one. */
+static PetscErrorCode LenientAdaptor(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 40; k++) {
+    System  s = {.n = 2, .F = Layered, .initial = {0, 1}, .end = 0.5};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_dt %g", pow(10, -1 - k / 20.0)), &o));
+    CHECK_NEAR(Text("a layer under dsp, case %d", k), o.u[0], 1, 2e-5);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The algebraic row is too small for a loose GMRES to see. */
 FORMULA(Faint)
 {
@@ -240,6 +279,8 @@ static PetscErrorCode Test(void)
   PetscCall(JumpsUnderThePair());
   PetscCall(RoughF());
   PetscCall(OtherSolvers());
+  PetscCall(StalledSearch());
+  PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
   PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());

@@ -9,10 +9,11 @@
 #define QUICK_ITERATIONS 10
 #define HASTY_ITERATIONS 3 /* of a careful attempt that is still slow, where a shorter step is cheaper */
 #define MAX_CUTS         10
-#define MAX_STALLS       5  /* updates that fail to shrink before noise in the function is blamed */
-#define MAX_NOISE        11 /* roundoff times 4 to this power is its square root */
-#define FIRST_CHECK      16 /* solves before an estimate is checked, and at most so many more */
-#define STIFFER          4  /* after a Krylov solve it is also due once the shift has fallen so much */
+#define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
+#define MAX_NOISE        11  /* roundoff times 4 to this power is its square root */
+#define LOUDEST          1e8 /* times roundoff: that square root, with room for a gauge that errs low */
+#define FIRST_CHECK      16  /* solves before an estimate is checked, and at most so many more */
+#define STIFFER          4   /* after a Krylov solve it is also due once the shift has fallen so much */
 #define MAX_TRUST        1024
 #define MAX_DOUBT        10
 #define FADING           0.9  /* of the doubt, with each check */
@@ -178,23 +179,33 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Small updates that stay as large from one true matrix to the next are the function's own noise, unless the linear solve left them. */
+/*
+  Small updates that stay as large from one true matrix to the next are the function's own noise, unless the linear solve left them.
+  A line search that has stalled makes small updates too, so the residual must be no more than such noise either.
+*/
 static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
 {
   GLMSolver *solver = attempt->solver;
-  PetscReal  update, size;
+  PetscReal  update, size, floor;
 
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
   if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
   if (verdict->matrix <= 1 && attempt->left > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
-  *noise = (PetscBool)(!verdict->large && verdict->matrix > 1);
+  if (!verdict->large && verdict->matrix > 1) {
+    const PetscReal trifle = solver->goal.tolerance ? solver->goal.share : 0;
+    PetscInt        row;
+
+    PetscCall(GLMEntriesExceed((GLMExcess){snes->vec_func, LOUDEST, solver->floor, trifle, solver->gauge}, NULL, &row));
+    *noise = (PetscBool)(row < 0);
+  }
   if (*noise) solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
   /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
   if (*noise || solver->goal.tolerance || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
   PetscCall(GLMSolverNorm(snes->vec_sol, &size));
-  *noise = (PetscBool)(update <= GLM_EXACT_SOLVE * size);
+  PetscCall(GLMSolverNorm(solver->floor, &floor));
+  *noise = (PetscBool)(update <= GLM_EXACT_SOLVE * size && verdict->norm <= LOUDEST * floor);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

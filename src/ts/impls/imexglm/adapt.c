@@ -123,12 +123,15 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
       .adaptive    = glm->stepper.adaptive,
       .predictable = (PetscBool)(problem->has[GLM_EXPLICIT] && problem->has[GLM_IMPLICIT] && !problem->weighted && !problem->bounded),
       .identity    = HasIdentity(ts)};
+  PetscBool strict;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < history->nvalues; j++) situation.past[j] = -history->values[j].t;
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
   GLMAdaptSetScale(ts, glm->stepper.adaptive);
-  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&
+  /* Other adaptors may accept an error over 1. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTBASIC, &strict));
+  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && strict && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&
                                        h > 2 * PetscMax(ts->adapt->dt_min, situation.floor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
