@@ -225,7 +225,8 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
 
     /* A Krylov method that has cut the norm, and yet leaves more than it has changed, does not see some rows. It is trusted that much less. */
     if (loose && verdict->matrix < verdict->error / 2 && verdict->norm < attempt->initial / 2)
-      age->doubt = PetscClipInterval(PetscLogReal((verdict->guess + TRIFLE) / (verdict->update + TRIFLE)), age->doubt, MAX_DOUBT);
+      age->doubt =
+          PetscClipInterval(age->doubt + PetscLogReal((verdict->guess + TRIFLE) / (verdict->update + TRIFLE)), age->doubt, MAX_DOUBT);
     return (PetscBool)(due && (loose || (verdict->matrix > 0 && verdict->update > 1)));
   }
   if (attempt->careful || attempt->k > 2) return PETSC_FALSE;
