@@ -125,6 +125,48 @@ static PetscErrorCode Hooks(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Write access at every step, on one rank. At step 20 comes the change that the TS's context names. */
+static PetscErrorCode Access(TS ts)
+{
+  const Change change = *(Change *)ts->user;
+  PetscScalar *u;
+  PetscMPIInt  rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  if (change == RESTART && ts->steps == 20) PetscFunctionReturn(TSRestartStep(ts));
+  if (rank || change == NOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArray(ts->vec_sol, &u));
+  if (change == ONE_RANK && ts->steps == 20) u[0] *= 3;
+  PetscCall(VecRestoreArray(ts->vec_sol, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under error control the access alone costs nothing, but a change or a request is still heeded. */
+static PetscErrorCode WriteAccess(void)
+{
+  Change   changes[] = {NOTHING, TOUCH, ONE_RANK, RESTART};
+  PetscInt solves[4];
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < COUNT(changes); k++) {
+    Scalar      scalar = DECAY;
+    PetscMPIInt rank;
+
+    PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+    PetscCall(ScalarOpen(&scalar, "fg", "-ts_rtol 1e-9 -ts_atol 1e-9"));
+    PetscCall(TSSetApplicationContext(scalar.ts, &changes[k]));
+    PetscCall(TSSetPostStep(scalar.ts, Access));
+    PetscCall(CountSolves(scalar.ts, &solves[k]));
+    PetscCall(ScalarSolveTo(&scalar, 1));
+    PetscCall(ScalarCheck("write access", scalar.u, (changes[k] == ONE_RANK && !rank ? 3 : 1) * PetscExpReal(-1), TOLERANCE));
+    PetscCall(ScalarClose(&scalar));
+    CHECK(changes[k] <= TOUCH ? solves[k] == solves[0] : solves[k] > solves[0], "change %d in a hook: %d solves, against %d",
+          (int)changes[k], (int)solves[k], (int)solves[0]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Every step is taken too long, rolled back and taken again, the first included. */
 static PetscErrorCode RollBack(const Method *method)
 {
@@ -205,6 +247,7 @@ static PetscErrorCode Test(void)
     PetscCall(SecondSolve((Change)change, PETSC_TRUE));
   }
   PetscCall(Hooks());
+  PetscCall(WriteAccess());
   FOR_METHODS (method) PetscCall(RollBack(method));
   PetscCall(FinalTime("stepover"));
   PetscCall(FinalTime("interpolate"));

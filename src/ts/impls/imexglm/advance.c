@@ -287,6 +287,7 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscCall(TSRestartStep(ts));
     glm->record.alone = PETSC_FALSE;
   }
+  glm->record.solving = (PetscBool)(glm->record.monitored && !ts->reason);
   glm->attempt.open = glm->record.monitored = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

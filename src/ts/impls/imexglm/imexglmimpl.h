@@ -23,16 +23,18 @@ enum {
 
 /* The TS as the history last saw it. */
 typedef struct {
-  PetscReal      time; /* at which the history ends */
-  PetscInt       events;
-  GLMIFunction   ifunction;
-  GLMRHSFunction rhsfunction;
-  void          *icontext, *rhscontext;
-  PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
-  PetscBool      alone;        /* GLM_CALLED was 0 at the last step of this solve */
-  PetscBool      numbered;     /* the functions may depend on the step number, as a run of this TS has shown */
-  PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
-  PetscReal      interpolationTime;
+  PetscReal        time;  /* at which the history ends */
+  PetscObjectState state; /* of the solution */
+  PetscInt         events;
+  GLMIFunction     ifunction;
+  GLMRHSFunction   rhsfunction;
+  void            *icontext, *rhscontext;
+  PetscBool        monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
+  PetscBool        solving;      /* the last step did, and that solve has not ended */
+  PetscBool        alone;        /* GLM_CALLED was 0 at the last step of this solve */
+  PetscBool        numbered;     /* the functions may depend on the step number, as a run of this TS has shown */
+  PetscBool        interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
+  PetscReal        interpolationTime;
 } GLMRecord;
 
 typedef struct {
@@ -71,6 +73,7 @@ typedef struct {
   Vec       carried;    /* the scout where the last history ended, or NULL */
   PetscInt  lead;       /* the steps that it has limited, less the others */
   PetscBool spent;      /* it has been given up */
+  PetscBool noisy;      /* the roundoff of their solves showed in the last estimate */
 } GLMTangents;
 
 typedef struct {
