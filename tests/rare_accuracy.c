@@ -269,6 +269,53 @@ static PetscErrorCode Gradients(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* x' = -p x and y = x, in rows that each have a share of both. */
+FORMULA(Mixed)
+{
+  const Number differential = udot[0] + s->p[0] * u[0], algebraic = u[1] - u[0];
+
+  out[0] = differential + 0.3 * algebraic;
+  out[1] = 0.7 * differential + algebraic;
+}
+
+/* At a short step the roundoff in the sensitivity of y exceeds its tolerance, and a shorter one only adds to it. */
+static PetscErrorCode NoisyTangent(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 6; k <= 10; k++) {
+    System   s = {.n = 2, .F = Mixed, .initial = {1, 1}, .p = {1}, .end = 1, .dense = PETSC_TRUE, .derivatives = PETSC_TRUE};
+    Gradient g;
+    Mat      S;
+
+    PetscCall(SystemOpen(&s, Text("-ts_dt 1e-%d -ts_atol 1e-8 -ts_rtol 1e-8", k)));
+    PetscCall(SensitivitiesOpen(&s, &S));
+    PetscCall(TSSolve(s.ts, s.u));
+    PetscCall(SensitivitiesRead(S, 1, &g));
+    PetscCall(SystemClose(&s));
+    CHECK_NEAR(Text("a sensitivity from a step of 1e-%d", k), creal(g.byP[0]), -exp(-1), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From a slope of zero, Newton's first step raises the residual by far more than PETSc's default allows, whatever the step. */
+FORMULA(Overshot)
+{
+  const double slope = 30 * cos(t);
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] - (slope + slope * slope * slope);
+}
+
+static PetscErrorCode Overshoot(void)
+{
+  System  s = {.n = 1, .F = Overshot, .end = 1};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, AT_STEP "0.02 -snes_type newtonls -snes_linesearch_type basic", &o));
+  CHECK_NEAR("a slope that is overshot", o.u[0], 30 * sin(1), 1e-7);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -284,6 +331,8 @@ static PetscErrorCode Test(void)
   PetscCall(LooseKrylov());
   PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());
+  PetscCall(NoisyTangent());
+  PetscCall(Overshoot());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

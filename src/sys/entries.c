@@ -247,7 +247,7 @@ PetscErrorCode GLMEntriesKeepLarger(Vec A, Vec B)
   PetscFunctionReturn(Close(&e));
 }
 
-/* |A| sizes, from two products, since one may cancel. It errs low, and so on the strict side. v and product are work vectors. */
+/* |A| sizes, from two products, since one may cancel. It errs low, and so on the strict side. v and product are work; product may be sizes. */
 PetscErrorCode GLMEntriesGauge(GLMProduct *multiply, void *context, Vec sizes, Vec v, Vec product, Vec gauge)
 {
   PetscFunctionBegin;
@@ -341,7 +341,7 @@ PetscErrorCode GLMEntriesCompareContacts(Vec A, Vec B, Vec lower, Vec upper, Pet
   PetscFunctionReturn(Close(&e));
 }
 
-enum { BASE, END, ATOL, RTOL, SLOPE, EXEMPT };
+enum { BASE, END, ATOL, RTOL, SLOPE, EXEMPT, NOISE };
 
 /* A tolerance that is given by a vector has no number. */
 static GLMTolerance Numbers(const GLMTolerance *tolerance)
@@ -389,7 +389,7 @@ WIDE static void TallyBlock(GLMTolerance numbers, const GLMStepError *step, Bloc
   for (PetscInt i = 0; i < b.n; i++) {
     const PetscScalar entry = b.y[i];
     const PetscReal   size = Max(ABS(BASE), ABS(END)), allowed = Tolerance(numbers, ABS(ATOL), ABS(RTOL), size);
-    const PetscReal   error = PetscAbsScalar(entry) - (values * size + slopes * ABS(SLOPE)), excess = Max(error, 0);
+    const PetscReal   error = PetscAbsScalar(entry) - (values * Max(size, ABS(NOISE)) + slopes * ABS(SLOPE)), excess = Max(error, 0);
     const PetscReal   counted = (allowed > 0) & (allowed < PETSC_INFINITY) ? 1.0 : 0.0, weight = ABS(EXEMPT) > 0 ? 0.0 : counted;
     const PetscReal   ratio = weight * excess / Divisor(excess, allowed);
 
@@ -411,7 +411,8 @@ WIDE static void TallyBlock(GLMTolerance numbers, const GLMStepError *step, Bloc
 */
 PetscErrorCode GLMEntriesTally(const GLMTolerance *tolerance, const GLMStepError *step, PetscReal tally[GLM_TALLY])
 {
-  Entries     e = {.in = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt}, .out = step->error};
+  Entries     e             = {.in  = {step->base, step->end, tolerance->vatol, tolerance->vrtol, step->slope, step->exempt, step->noise},
+                               .out = step->error};
   PetscReal   sums[TALLIED] = {0};
   PetscMPIInt rank;
 

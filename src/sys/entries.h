@@ -80,6 +80,7 @@ typedef struct {
   Vec       error, base, end, slope;
   PetscReal values, slopes; /* by how much it amplifies the roundoff in those */
   Vec       exempt;         /* nonzero where it does not count */
+  Vec       noise;          /* the size to which the values are rounded, where that exceeds their own */
 } GLMStepError;
 
 /* A sum of squares and their number, from which a norm follows once the ranks have added theirs. */

@@ -11,11 +11,6 @@
 #define UNDERFLOW  (GLM_TINY / PetscPowRealInt(PETSC_MACHINE_EPSILON, 3)) /* a stiff mode's gradient soon loses its digits */
 #define ROW        (10 * GLM_EXACT_SOLVE)                                 /* of a row's own size; after a factorisation, TARGET */
 
-static PetscErrorCode Multiply(void *W, Vec v, Vec product)
-{
-  return MatMult((Mat)W, v, product);
-}
-
 static PetscErrorCode MultiplyTranspose(void *W, Vec v, Vec product)
 {
   return MatMultTranspose((Mat)W, v, product);
@@ -89,7 +84,7 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
     if (row < 0) *left = 0;
     if (row < 0) break;
     stalls++;
-    PetscCall(CheckRows(solver, transpose ? MultiplyTranspose : Multiply, D, &floor, &rest));
+    PetscCall(CheckRows(solver, transpose ? MultiplyTranspose : GLMMatMultiply, D, &floor, &rest));
     if (rest == 0 && norm <= PetscMax(TARGET * first, floor)) *left = 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,5 +108,34 @@ PetscErrorCode GLMSolverExact(GLMSolver *solver, PetscBool transpose, Vec R, Vec
   snes->ksp->abstol = atol;
   solver->age.waste = waste;
   PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Divide(void *solver, Vec v, Vec quotient)
+{
+  PetscReal left;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverRefine((GLMSolver *)solver, v, quotient, &left));
+  if (left < 0) PetscCall(VecZeroEntries(quotient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The sizes whose roundoff a solution D has: about |W^-1| |W| |D|, or zeros for a matrix of differences. Where rows mix algebraic and
+  differential terms, they grow with the shift.
+*/
+PetscErrorCode GLMSolverExactNoise(GLMSolver *solver, Vec D, Vec noise)
+{
+  Mat W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverGetMatrix(solver, &W));
+  if (!W) PetscFunctionReturn(VecZeroEntries(noise));
+  PetscCall(GLMSolverWork(D, &solver->firstUpdate));
+  PetscCall(GLMSolverWork(D, &solver->firstResidual));
+  PetscCall(GLMEntriesGauge(GLMMatMultiply, W, D, solver->firstUpdate, noise, solver->firstResidual));
+  PetscCall(GLMEntriesGauge(Divide, solver, solver->firstResidual, solver->firstUpdate, solver->firstResidual, noise));
+  PetscCall(VecScale(noise, GLM_ROUNDOFF / PETSC_MACHINE_EPSILON));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,11 +12,6 @@
 #define SMALL_UPDATE 10  /* times the error allowed, which is still under the tolerance */
 #define CANCELLED    0.1 /* a sum that is less than this of its terms */
 
-static PetscErrorCode Multiply(void *W, Vec v, Vec product)
-{
-  return MatMult((Mat)W, v, product);
-}
-
 static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
 {
   Mat W;
@@ -24,7 +19,7 @@ static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
   PetscFunctionBegin;
   PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
   PetscCall(GLMSolverWork(sizes, &solver->probe));
-  PetscCall(GLMEntriesGauge(Multiply, W, sizes, solver->probe, work, gauge));
+  PetscCall(GLMEntriesGauge(GLMMatMultiply, W, sizes, solver->probe, work, gauge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,7 +19,6 @@
 #define FADING           0.9  /* of the doubt, with each check */
 #define TRIFLE           0.01 /* of the error allowed */
 #define CRUDE            0.01 /* of a stage's whole change */
-#define DEFAULT_DIVTOL   1e4  /* PETSc's default, which suits no guess that is nearly exact */
 
 typedef struct {
   GLMSolver own, *solver; /* the caller's while it is attached */
@@ -287,7 +286,8 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   /* Within the error allowed, it goes on only for the user's test or because it is crude. */
   if (verdict->error <= 1 && !attempt->checking) attempt->renew = (PetscBool)(++age->waste >= age->price || !(rate < SLOW_RATE));
   snes->reason = Exhausted(snes);
-  if (snes->divtol > 0 && snes->divtol != DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial) snes->reason = SNES_DIVERGED_DTOL;
+  if (snes->divtol > 0 && snes->divtol != GLM_DEFAULT_DIVTOL && snes->norm > snes->divtol * attempt->initial)
+    snes->reason = SNES_DIVERGED_DTOL;
   if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)
     snes->reason = SNES_DIVERGED_MAX_IT;
   if (snes->reason || attempt->careful) return;

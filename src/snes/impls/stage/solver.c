@@ -140,6 +140,23 @@ static PetscErrorCode SolveNonlinear(GLMSolver *solver, PetscBool has, Task *tas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where Newton's method overshoots a slope, it does so at any step, so this last try is not ended for that. */
+static PetscErrorCode SolveFromSafeGuess(GLMSolver *solver, Task *task)
+{
+  SNES            snes   = solver->snes;
+  const PetscReal divtol = snes->divtol;
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(snes, "The solve ended with %s; trying again from the safe guess\n", SNESConvergedReasons[snes->reason]));
+  PetscCall(VecCopy(solver->goal.safe, task->X));
+  if (divtol == GLM_DEFAULT_DIVTOL) snes->divtol = -1;
+  error        = SolveAsChosen(solver, PETSC_TRUE, task);
+  snes->divtol = divtol;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Where even the safe guess is exact, no relative tolerance can be met. A solve that has stalled with every row at roundoff is done. */
 static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
 {
@@ -276,9 +293,7 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
   } else {
     PetscCall((linear ? SolveLinear : SolveNonlinear)(solver, has, &task));
     if (snes->reason < 0) {
-      PetscCall(PetscInfo(snes, "The solve ended with %s; trying again from the safe guess\n", SNESConvergedReasons[snes->reason]));
-      PetscCall(VecCopy(solver->goal.safe, X));
-      PetscCall(SolveAsChosen(solver, PETSC_TRUE, &task));
+      PetscCall(SolveFromSafeGuess(solver, &task));
       PetscCall(AcceptRoundoff(solver, X));
     }
     if (newton && !linear && solver->goal.tolerance && snes->reason > 0 && snes->ops->converged == SNESConvergedDefault)

@@ -11,8 +11,9 @@
 
 #define SNESSTAGENEWTON "stagenewton"
 
-#define GLM_EXACT_SOLVE (1e6 * PETSC_MACHINE_EPSILON) /* a linear solve that leaves less of its residual is exact */
-#define GLM_CHECK_RTOL  1e-3                          /* a looser linear solve is checked now and then, by one of this tolerance */
+#define GLM_EXACT_SOLVE    (1e6 * PETSC_MACHINE_EPSILON) /* a linear solve that leaves less of its residual is exact */
+#define GLM_CHECK_RTOL     1e-3                          /* a looser linear solve is checked now and then, by one of this tolerance */
+#define GLM_DEFAULT_DIVTOL 1e4 /* PETSc's, which suits neither a guess that is nearly exact nor an F that is steep in u' */
 
 /* What the caller knows of one equation, and how well it wants it solved. */
 typedef struct {
@@ -68,6 +69,11 @@ typedef struct {
   PetscBool        untested;                   /* it left an unknown too nearly where it was to show that the matrix still holds */
 } GLMSolver;
 
+static inline PetscErrorCode GLMMatMultiply(void *W, Vec v, Vec product)
+{
+  return MatMult((Mat)W, v, product);
+}
+
 /* solver.c */
 PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterations, PetscInt *linearIterations);
 PetscErrorCode GLMSolverIsBounded(const GLMSolver *solver, PetscBool *bounded);
@@ -109,6 +115,7 @@ PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
 
 /* exact.c */
 PetscErrorCode GLMSolverExact(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);
+PetscErrorCode GLMSolverExactNoise(GLMSolver *solver, Vec D, Vec noise);
 
 /* matrix.c */
 PetscErrorCode GLMSolverWork(Vec like, Vec *work);

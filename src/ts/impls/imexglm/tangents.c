@@ -8,6 +8,7 @@
 #define PATIENCE  1e5 /* it may limit so many more steps than the solution does */
 #define PROJECTED 100 /* times the estimate: a first value that has moved so far was off the constraints */
 #define STUBBORN  6   /* nor may it have a step rejected more often than this, or near the floor */
+#define AUDIBLE   1e3 /* roundoff holds a step back if so many times it exceeds the tolerance */
 
 static PetscErrorCode Count(TS ts, PetscInt *columns, PetscInt *n)
 {
@@ -125,15 +126,31 @@ static PetscErrorCode Estimate(GLMStepper *stepper, PetscInt rejections, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A tangent has no Newton iteration to remove the roundoff of its solves, which a shorter step may only make worse. */
+static PetscErrorCode FindNoise(TS ts, Vec tangent, Vec *noise)
+{
+  TS_IMEXGLM *glm = GLMOf(ts);
+  PetscInt    row;
+
+  PetscFunctionBegin;
+  PetscCall(GLMPoolGet(&glm->pool, noise));
+  PetscCall(GLMSolverExactNoise(&glm->run.problem.solver, tangent, *noise));
+  PetscCall(GLMEntriesExceed((GLMExcess){*noise, 1 / (AUDIBLE * PETSC_MACHINE_EPSILON), glm->tolerances, 0, NULL}, NULL, &row));
+  if (row >= 0) glm->tangents.noisy = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Raises the step's error to its tangents'; or for `orders`, the errors that the other orders would have. */
 PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
 {
-  TS_IMEXGLM  *glm      = GLMOf(ts);
-  GLMTangents *tangents = &glm->tangents;
-  GLMReport   *report   = &glm->attempt.report;
+  TS_IMEXGLM     *glm      = GLMOf(ts);
+  GLMTangents    *tangents = &glm->tangents;
+  GLMReport      *report   = &glm->attempt.report;
+  const PetscBool noisy    = (PetscBool)(glm->run.problem.structure.mass.present && (rejections || tangents->noisy));
 
   PetscFunctionBegin;
   PetscCall(GLMTangentsFollow(ts));
+  tangents->noisy = PETSC_FALSE;
   for (PetscInt j = 0; j < (tangents->spent ? tangents->columns : tangents->n); j++) {
     GLMHistory history                 = GLMTapeTangentHistory(glm->tape, &glm->run.history, j);
     GLMStepper stepper                 = glm->stepper;
@@ -141,9 +158,11 @@ PetscErrorCode GLMTangentsEstimate(TS ts, PetscInt rejections, PetscBool orders)
 
     stepper.history    = &history;
     stepper.scale.rows = NULL;
+    if (noisy) PetscCall(FindNoise(ts, GLMHistorySolution(&history), &stepper.scale.noise));
     PetscCall(orders ? GLMEstimateOrders(&stepper, GLM_MAX_BDF, report->fit.gain, errors)
                      : Estimate(&stepper, rejections, errors, &report->projected));
     GLMPoolPut(&glm->pool, &stepper.scale.rows);
+    GLMPoolPut(&glm->pool, &stepper.scale.noise);
     if (j == tangents->columns && !orders) {
       tangents->lead += errors[0] > LEADING * report->error ? 1 : -1;
       tangents->spent = (PetscBool)((double)tangents->lead > PATIENCE || errors[0] == PETSC_MAX_REAL ||

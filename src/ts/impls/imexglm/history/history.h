@@ -126,7 +126,8 @@ typedef struct {
   const GLMMass *mass;  /* or NULL */
   GLMProduct    *weigh; /* multiplies by it */
   void          *context;
-  Vec            rows; /* |M| times the tolerances, from the pool once it is needed */
+  Vec            noise; /* see GLMStepError */
+  Vec            rows;  /* |M| times the tolerances, from the pool once it is needed */
 } GLMScale;
 
 /* A norm has a tally of the unknowns and one of the rows. */

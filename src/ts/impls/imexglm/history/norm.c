@@ -47,7 +47,8 @@ static PetscErrorCode Tally(const GLMHistory *history, GLMScale *scale, GLMSum *
   const PetscBool mass = (PetscBool)(scale->mass && scale->mass->present);
   const GLMPair   f    = FinalF(history);
   GLMStepError    step = {
-         NULL, history->values[0].u, GLMHistorySolution(history), mass || f.u ? f.u : f.r, 0, 0, mass ? scale->mass->exempt : NULL};
+         NULL,        history->values[0].u, GLMHistorySolution(history), mass || f.u ? f.u : f.r, 0, 0, mass ? scale->mass->exempt : NULL,
+         scale->noise};
 
   PetscFunctionBegin;
   for (; !mass && sum->r.n; sum->r.n--) GLMSumAdd(sum, sum->r.weight[sum->r.n - 1], sum->r.vec[sum->r.n - 1]);
