@@ -31,7 +31,7 @@ static PetscErrorCode Cut(TS ts)
 FORMULA(Constrained)
 {
   out[0] = udot[0] + u[2] - cos(t) - 1;
-  out[1] = udot[1] + 1e6 * (u[1] * u[1] - (2 + sin(t)) * (2 + sin(t))) + u[2] - cos(t) - 1;
+  out[1] = udot[1] + s->p[0] * (u[1] * u[1] - (2 + sin(t)) * (2 + sin(t))) + u[2] - cos(t) - 1;
   out[2] = u[0] + u[1] - 2 - 2 * sin(t);
 }
 
@@ -100,9 +100,10 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(Expect("a restart at every step", wave, "", TSRestartStep, sin(5), 1));
   PetscCall(Expect("a step that the program keeps cutting", wave, "", Cut, sin(5), 3));
-  PetscCall(Expect("a multiplier beside a stiff term",
-                   (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .end = 2, .dense = PETSC_TRUE},
-                   "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
+  for (int k = 0; k < 2; k++)
+    PetscCall(Expect("a multiplier beside a stiff term",
+                     (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .p = {k ? 1e7 : 1e6}, .end = 2, .dense = PETSC_TRUE},
+                     "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
   PetscCall(Expect("a cube of the slope", cubic, "-ts_imexglm_type bdf5 -ts_dt 1.25e-7 -ts_atol 1e-4 -ts_rtol 1e-4", NULL, 2 + sin(1), 5));
   for (int k = 8; k <= 10; k++)
     PetscCall(Expect("the same from shorter steps", cubic, Text("-ts_imexglm_type bdf5 -ts_dt 1e-%d -ts_atol 3e-5 -ts_rtol 3e-5", k), NULL,

@@ -62,23 +62,27 @@ static PetscErrorCode Project(Look *look)
 
 /*
   T v obeys the constraints, so T leaves it as it is, but for the unknowns of index 2: those take a part that grows with the shift
-  from a v that does not. Their error does not fall with the step, and they alone may leave the error test.
+  from a v that does not. Their error does not fall with the step, and they alone may leave the error test. What stiff terms give
+  them is the same in every power of T, so it is the changes from one power to the next that are compared.
 */
 static PetscErrorCode FindIndex(Look *look)
 {
   GLMPool *pool   = look->problem->pool;
-  Vec     *exempt = &look->problem->structure.mass.exempt, sizes[2] = {NULL};
+  Vec     *exempt = &look->problem->structure.mass.exempt, sizes[2] = {NULL}, change = NULL;
   PetscInt last = 0;
 
   PetscFunctionBegin;
   for (PetscInt round = 0; round < 2; round++) {
     PetscCall(GLMEntriesDraw(look->unit, round, look->v));
+    PetscCall(Project(look));
     for (PetscInt power = 0; power < 2; power++) {
+      PetscCall(GLMPoolKeep(pool, look->v, &change));
       PetscCall(Project(look));
-      PetscCall(GLMPoolGet(pool, &sizes[power]));
-      PetscCall(round ? GLMEntriesKeepLarger(sizes[power], look->v) : VecCopy(look->v, sizes[power]));
+      PetscCall(VecAXPY(change, -1, look->v));
+      PetscCall(round ? GLMEntriesKeepLarger(sizes[power], change) : GLMPoolKeep(pool, change, &sizes[power]));
     }
   }
+  GLMPoolPut(pool, &change);
   if (!look->failed) PetscCall(GLMPoolGet(pool, exempt));
   if (!look->failed) PetscCall(GLMEntriesExceed((GLMExcess){sizes[0], GROWTH, sizes[1], 1, look->unit}, *exempt, &last));
   if (last < 0) GLMPoolPut(pool, exempt);
