@@ -110,11 +110,12 @@ static PetscErrorCode Drive(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At fixed step, what a start has left rises a hundredfold and decays. Only the kink in the last step is to bring another start. */
+/* At fixed step, what a start has left rises a hundredfold and decays. Only the kinks are to bring
+   another start: the second is under the tolerance, but would be amplified past it. */
 static PetscErrorCode Kink(void)
 {
   static GLMControl control;
-  const PetscReal   roughness[] = {0, 0.05, 5, 8, 1, 0.1, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 5, 0};
+  const PetscReal   roughness[] = {0, 0.05, 5, 8, 1, 0.1, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 5, 0, 1e-9, 1e-9, 1e-9, 0.5, 0};
   GLMPlan           plan;
 
   PetscFunctionBeginUser;
@@ -127,6 +128,23 @@ static PetscErrorCode Kink(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step is barred when each solve takes more iterations, and not when the stage solver happens to make more solves. */
+static PetscErrorCode Effort(void)
+{
+  GLMEffort effort = {0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt step = 0; step < 20; step++) {
+    const PetscReal solves = step % 2 ? 4 : 1;
+
+    GLMEffortCommit(&effort, 1, &(GLMReport){.solves = solves, .iterations = 20 * solves});
+    CHECK(GLMEffortLongest(&effort) > 1, "step %d is barred for the number of its solves", (int)step);
+  }
+  GLMEffortCommit(&effort, 2, &(GLMReport){.solves = 1, .iterations = 200});
+  CHECK(GLMEffortLongest(&effort) == 1, "a step of ten times the iterations is not barred");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   Model smooth = {.scale = 1, .price = 30}, limited = {.scale = 1, .limit = 0.3}, waves = {.scale = 1, .frequency = 1e3};
@@ -135,6 +153,7 @@ static PetscErrorCode Test(void)
   PetscCall(Tableaux());
   PetscCall(History());
   PetscCall(Kink());
+  PetscCall(Effort());
   PetscCall(Drive(&smooth));
   CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes",
         (int)smooth.member, (double)smooth.h, (int)smooth.changes);

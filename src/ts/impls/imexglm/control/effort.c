@@ -1,16 +1,17 @@
 /*
   What a Krylov method's iterations say about the step. Where they rise faster than the step, a shorter one gets there sooner. A
   step is compared with the cheapest lately, and if it has proved dearer it is barred, until twenty times its waste has been spent.
-  So asking again costs a twentieth at most; and a bar ends at once if the shorter step is dearer still. Costs are in iterations.
+  So asking again costs a twentieth at most; and a bar ends at once if the shorter step is dearer still. Costs are in iterations,
+  and rates for one solve a step, since how many a step takes varies with the stage solver's checks and not with its length.
 */
 #include "control.h"
 
-#define OVERHEAD 4   /* all else that goes with a solve; where the iterations are no more, half the step cannot be cheaper */
-#define NOISE    1.5 /* a step that is dearer by less wastes nothing */
-#define TRIFLE   20  /* a waste that is not worth a change */
-#define REPAID   20  /* times the waste */
-#define SUSPECT  60  /* a first step that takes more is compared with a shorter one */
-#define HOPELESS 3   /* a solve is given up at so many times the cheapest's cost, but not before SUSPECT */
+#define OVERHEAD 4    /* all else that goes with a solve; where the iterations are no more, half the step cannot be cheaper */
+#define NOISE    1.25 /* a step that is dearer by less wastes nothing */
+#define TRIFLE   20   /* a waste that is not worth a change */
+#define REPAID   20   /* times the waste */
+#define SUSPECT  60   /* a first step that takes more is compared with a shorter one */
+#define HOPELESS 3    /* a solve is given up at so many times the cheapest's cost, but not before SUSPECT */
 
 static void Bar(GLMEffort *effort, PetscReal h, PetscReal rate, PetscReal longest, PetscReal waste)
 {
@@ -20,16 +21,16 @@ static void Bar(GLMEffort *effort, PetscReal h, PetscReal rate, PetscReal longes
 /* A step h from the history has been accepted. */
 void GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report)
 {
-  const PetscReal cost = report->iterations + OVERHEAD * report->solves;
+  const PetscReal solves = PetscMax(report->solves, 1), cost = report->iterations / solves + OVERHEAD;
 
-  effort->debt = effort->h > effort->longest && cost / h > effort->rate ? 0 : PetscMax(effort->debt - cost, 0);
-  if (report->iterations <= OVERHEAD * report->solves || cost / h <= effort->rate || h < effort->h || effort->rate == 0) {
-    effort->rate  = (effort->rate == 0 ? PetscMin(cost, SUSPECT * report->solves) : cost) / h;
+  effort->debt = effort->h > effort->longest && cost / h > effort->rate ? 0 : PetscMax(effort->debt - solves * cost, 0);
+  if (cost <= 2 * OVERHEAD || cost / h <= effort->rate || h < effort->h || effort->rate == 0) {
+    effort->rate  = (effort->rate == 0 ? PetscMin(cost, SUSPECT) : cost) / h;
     effort->h     = h;
     effort->waste = 0;
     return;
   }
-  effort->waste = PetscMax(effort->waste + cost - NOISE * effort->rate * h, 0);
+  effort->waste = PetscMax(effort->waste + solves * (cost - NOISE * effort->rate * h), 0);
   if (effort->waste > TRIFLE + report->price * effort->rate * effort->h)
     Bar(effort, h, cost / h, PetscMin(effort->h, h / 2), effort->waste);
 }

@@ -188,13 +188,13 @@ PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, co
 }
 
 /*
-  At fixed step a general method would amplify a kink that it has stepped over, so it starts again. What a start or a change of step
-  has left may rise by the method's stiff growth. That is no kink, and more starts would only amplify any waves in it.
+  At fixed step a general method would amplify a kink that it has stepped over, so it starts again if that could pass the tolerances.
+  What a start or a change of step has left may rise as much. That is no kink, and more starts would only amplify any waves in it.
 */
 static void HeedKink(GLMPace *pace, PetscReal roughness, PetscReal growth)
 {
   if (pace->peak == 0) pace->peak = roughness * growth / (SUDDEN * PEAK_FADING);
-  else if (roughness > PetscMax(SUDDEN * pace->peak, 1)) pace->layers = 1;
+  else if (roughness > PetscMax(SUDDEN * pace->peak, 1 / growth)) pace->layers = 1;
 }
 
 /* The step was accepted, whoever chooses the next. */
