@@ -6,11 +6,12 @@
 */
 #include "stage.h"
 
-#define BIAS         0.1 /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
-#define MAX_SHRUNK   4.0 /* the gauge is taken again before it allows this much too much */
-#define MAX_HIDDEN   1e5 /* an old matrix that is this much too stiff could hide an error under its roundoff */
-#define SMALL_UPDATE 10  /* times the error allowed, which is still under the tolerance */
-#define CANCELLED    0.1 /* a sum that is less than this of its terms */
+#define BIAS         0.1  /* without tolerances: an old matrix errs the same way in every solve, and that adds up */
+#define REPEATED     1e-3 /* the same for a solve that may be made again, with a matrix of another age */
+#define MAX_SHRUNK   4.0  /* the gauge is taken again before it allows this much too much */
+#define MAX_HIDDEN   1e5  /* an old matrix that is this much too stiff could hide an error under its roundoff */
+#define SMALL_UPDATE 10   /* times the error allowed, which is still under the tolerance */
+#define CANCELLED    0.1  /* a sum that is less than this of its terms */
 
 static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
 {
@@ -135,7 +136,7 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
     iteration.firstUpdate   = k == 1 ? D : solver->firstUpdate;
     iteration.firstResidual = k == 1 ? solver->before : solver->firstResidual;
   }
-  iteration.share = goal->tolerance ? goal->share : BIAS * goal->share;
+  iteration.share = goal->tolerance ? goal->share : (goal->recorded ? REPEATED : BIAS) * goal->share;
   iteration.level = goal->tolerance ? 1 : solver->level;
   iteration.noise = PetscPowReal(4, solver->age.noise);
   PetscCall(GLMSolverWork(X, &solver->probe));
