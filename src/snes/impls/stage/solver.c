@@ -150,7 +150,7 @@ static PetscErrorCode SolveFromSafeGuess(GLMSolver *solver, Task *task)
   PetscFunctionBegin;
   PetscCall(PetscInfo(snes, "The solve ended with %s; trying again from the safe guess\n", SNESConvergedReasons[snes->reason]));
   PetscCall(VecCopy(solver->goal.safe, task->X));
-  if (divtol == GLM_DEFAULT_DIVTOL) snes->divtol = -1;
+  if (divtol == GLM_DEFAULT_DIVTOL) snes->divtol = PetscSqrtReal(PETSC_MAX_REAL);
   error        = SolveAsChosen(solver, PETSC_TRUE, task);
   snes->divtol = divtol;
   PetscCall(error);
