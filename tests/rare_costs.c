@@ -9,7 +9,7 @@ static PetscErrorCode Expect(const char what[], System s, const char options[], 
   for (int peer = 0; peer < 2; peer++) {
     PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 -ts_max_steps 3000 %s %s", options, peer ? "-ts_type bdf -ts_bdf_order 5" : "")));
     if (hook) PetscCall(TSSetPostStep(s.ts, hook));
-    if (peer && s.n == 3) PetscCall(SystemSetScales(&s, (Number[]){1e-8, 1e-8, 1e30}, 1e-8));
+    if (peer && s.dense) PetscCall(SystemSetScales(&s, (Number[]){1e-8, 1e-8, 1e30, 1e30, 1e-8}, 1e-8));
     PetscCall(SystemFinish(&s, &o[peer]));
   }
   CHECK(fabs(o[0].u[0] - exact) < 1e-4 && (double)o[0].iterations <= factor * (double)o[1].iterations,
@@ -33,6 +33,16 @@ FORMULA(Constrained)
   out[0] = udot[0] + u[2] - cos(t) - 1;
   out[1] = udot[1] + s->p[0] * (u[1] * u[1] - (2 + sin(t)) * (2 + sin(t))) + u[2] - cos(t) - 1;
   out[2] = u[0] + u[1] - 2 - 2 * sin(t);
+}
+
+/* A stiff spring whose acceleration is an unknown too, as in a flexible mechanism. No row of M shows the stiffness. */
+FORMULA(Hidden)
+{
+  out[0] = udot[0] + u[2] - cos(t) - 1;
+  out[1] = udot[1] - u[4];
+  out[2] = u[0] + u[4] - sin(t) - cos(t);
+  out[3] = u[3] + 1e8 * (u[1] - sin(t)) + u[2] - 1 + sin(t);
+  out[4] = udot[4] - u[3];
 }
 
 #define POINTS 24
@@ -92,6 +102,14 @@ FORMULA(Cubic)
   out[0] = udot[0] + udot[0] * udot[0] * udot[0] + 64 * (u[0] - 2 - sin(8 * t)) - (slope + slope * slope * slope);
 }
 
+/* The same with a kink at p_0, which takes the steps down to where the slopes are all that is left to get right. */
+FORMULA(KinkedCubic)
+{
+  const double slope = cos(t) + (t > creal(s->p[0]));
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] - (slope + slope * slope * slope);
+}
+
 static PetscErrorCode Test(void)
 {
   const System wave = {.n = 1, .F = Wave, .end = 5}, cubic = {.n = 1, .F = Cubic, .initial = {2}, .end = 0.125};
@@ -100,14 +118,20 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(Expect("a restart at every step", wave, "", TSRestartStep, sin(5), 1));
   PetscCall(Expect("a step that the program keeps cutting", wave, "", Cut, sin(5), 3));
-  for (int k = 0; k < 2; k++)
+  for (int k = 0; k < 3; k++)
     PetscCall(Expect("a multiplier beside a stiff term",
-                     (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .p = {k ? 1e7 : 1e6}, .end = 2, .dense = PETSC_TRUE},
+                     (System){.n = 3, .F = Constrained, .initial = {0, 2, 1}, .p = {pow(10, 6 + k)}, .end = 2, .dense = PETSC_TRUE},
                      "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 2));
+  PetscCall(Expect("a multiplier beside a hidden one",
+                   (System){.n = 5, .F = Hidden, .initial = {0, 0, 1, 0, 1}, .end = 2, .dense = PETSC_TRUE},
+                   "-ts_dt 0.02 -ts_atol 1e-8 -ts_rtol 1e-8", NULL, sin(2), 5));
   PetscCall(Expect("a cube of the slope", cubic, "-ts_imexglm_type bdf5 -ts_dt 1.25e-7 -ts_atol 1e-4 -ts_rtol 1e-4", NULL, 2 + sin(1), 5));
   for (int k = 8; k <= 10; k++)
     PetscCall(Expect("the same from shorter steps", cubic, Text("-ts_imexglm_type bdf5 -ts_dt 1e-%d -ts_atol 3e-5 -ts_rtol 3e-5", k), NULL,
                      2 + sin(1), 5));
+  for (int k = 1; k < 10; k++)
+    PetscCall(Expect("a kink in a cubed slope", (System){.n = 1, .F = KinkedCubic, .p = {0.1 * k}, .end = 1},
+                     "-ts_imexglm_type super5 -ts_atol 1e-7 -ts_rtol 1e-7", NULL, sin(1) + 1 - 0.1 * k, 15));
   for (int i = 0; i < POINTS; i++) rod.initial[i] = sin(i / 4.0);
   PetscCall(Expect("a faint row", rod, "-ts_atol 1e-7 -ts_rtol 1e-7 -pc_type none", NULL, sin(4), 3));
   PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .end = 2},

@@ -18,7 +18,6 @@
 #define MAX_DOUBT        10
 #define FADING           0.9  /* of the doubt, with each check */
 #define TRIFLE           0.01 /* of the error allowed */
-#define CRUDE            0.01 /* of a stage's whole change */
 
 typedef struct {
   GLMSolver own, *solver; /* the caller's while it is attached */
@@ -27,14 +26,14 @@ typedef struct {
 typedef struct {
   GLMSolver *solver;
   PetscBool  careful;
-  PetscInt   k, stalls;    /* iterations so far */
-  PetscInt   freshRun;     /* the last so many of them had a true matrix */
-  PetscBool  renew, fresh; /* the next iteration needs a new matrix; this one's is true to its starting point */
-  PetscBool  checking;     /* the next is made only to see what the last has left */
-  PetscReal  left, update; /* of the linear solve; the size of the previous update */
-  PetscReal  first;        /* and of the first */
-  PetscReal  guess;        /* of the error that it left */
-  PetscReal  initial;      /* the first residual's norm */
+  PetscInt   k, stalls;     /* iterations so far */
+  PetscInt   freshRun;      /* the last so many of them had a true matrix */
+  PetscBool  renew, fresh;  /* the next iteration needs a new matrix; this one's is true to its starting point */
+  PetscBool  checking;      /* the next is made only to see what the last has left */
+  PetscReal  left, update;  /* of the linear solve; the size of the previous update */
+  PetscReal  first;         /* and of the first */
+  PetscReal  guess;         /* of the error that it left */
+  PetscReal  initial, norm; /* the first residual's norm, and that before this iteration */
 } Attempt;
 
 /* The residual at the iterate. Its norm is infinite outside the function's domain; and otherwise 0, if it is left to the verdict. */
@@ -180,7 +179,8 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
 
 /*
   Small updates that stay as large from one true matrix to the next are the function's own noise, unless the linear solve left them.
-  A line search that has stalled makes small updates too, so the residual must be no more than such noise either.
+  A line search that has stalled makes small updates too, so the residual must be no more than such noise either. And far from the root
+  of a steep function the updates hardly shrink, but the residual still falls by at least 1/e.
 */
 static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
 {
@@ -190,6 +190,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
   PetscFunctionBegin;
   *noise = PETSC_FALSE;
   if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
+  if (verdict->norm < SLOW_RATE * attempt->norm) PetscFunctionReturn(PETSC_SUCCESS);
   if (verdict->matrix <= 1 && attempt->left > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!verdict->large && verdict->matrix > 1) {
     const PetscReal trifle = solver->goal.tolerance ? solver->goal.share : 0;
@@ -239,13 +240,13 @@ static PetscBool Calibrate(const Attempt *attempt, const GLMVerdict *verdict)
 
 /*
   A step can be so short that its whole change is within the error allowed. If that much is left, the slopes are noise, which an F
-  that is nonlinear in them keeps alive. So the iteration goes on, for as long as true matrices gain.
+  that is nonlinear in them keeps alive. So the same share is asked of the change, for as long as true matrices gain.
 */
 static PetscBool IsCrude(const Attempt *attempt, const GLMVerdict *verdict)
 {
   const GLMSolverGoal *goal = &attempt->solver->goal;
 
-  return (PetscBool)(goal->tolerance && verdict->matrix > CRUDE * verdict->travel &&
+  return (PetscBool)(goal->tolerance && verdict->matrix > goal->share * verdict->travel &&
                      (attempt->freshRun < 2 || verdict->update < attempt->update));
 }
 
@@ -318,6 +319,7 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   PetscReal  norm    = snes->norm;
 
   PetscFunctionBegin;
+  attempt->norm = norm;
   PetscTryTypeMethod(snes, update, snes->iter);
   PetscCall(UpdateMatrix(snes, attempt));
   GLMSNESCheckJacobian(snes);

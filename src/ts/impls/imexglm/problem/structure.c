@@ -2,7 +2,7 @@
 #include "problem.h"
 
 #define GROWTH   30  /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
-#define STIFFEST 100 /* times the first shift that showed M, to outweigh stiff terms too; differences have no digits for that */
+#define OUTWEIGH 1e4 /* a look's shift over the stiffness; a greater one would lose the algebraic terms in roundoff */
 #define INTERVAL 32  /* solves between looks that need no factorisation */
 #define PATIENCE 10  /* prices of a matrix between the first two that do; after that, the solves must double */
 #define CLEAR    1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
@@ -34,9 +34,10 @@ PetscBool GLMStructureIsWanted(const GLMProblem *problem)
 
 typedef struct {
   GLMProblem *problem;
-  PetscReal   shift;         /* of the matrix W that the SNES holds */
-  Vec         unit, v, work; /* the tolerances, or 0 where there is none */
-  PetscBool   failed;        /* a linear solve has */
+  PetscReal   shift;          /* of the matrix W that the SNES holds */
+  Vec         unit;           /* the tolerances, or 0 where there is none */
+  Vec         v, work, spare; /* the last only with a mass matrix */
+  PetscBool   failed;         /* a linear solve has */
 } Look;
 
 /* v becomes shift W^-1 work. */
@@ -62,49 +63,93 @@ static PetscErrorCode Project(Look *look)
 
 /*
   T v obeys the constraints, so T leaves it as it is, but for the unknowns of index 2: those take a part that grows with the shift
-  from a v that does not. Their error does not fall with the step, and they alone may leave the error test. What stiff terms give
-  them is the same in every power of T, so it is the changes from one power to the next that are compared.
+  from a v that does not. Their error does not fall with the step, and they alone may leave the error test. The sizes become those
+  of T v and T^2 v.
 */
-static PetscErrorCode FindIndex(Look *look)
+static PetscErrorCode Compare(Look *look, Vec sizes[2])
 {
   GLMPool *pool   = look->problem->pool;
-  Vec     *exempt = &look->problem->structure.mass.exempt, sizes[2] = {NULL}, change = NULL;
-  PetscInt last = 0;
+  Vec     *exempt = &look->problem->structure.mass.exempt;
+  PetscInt last   = 0;
 
   PetscFunctionBegin;
   for (PetscInt round = 0; round < 2; round++) {
     PetscCall(GLMEntriesDraw(look->unit, round, look->v));
-    PetscCall(Project(look));
     for (PetscInt power = 0; power < 2; power++) {
-      PetscCall(GLMPoolKeep(pool, look->v, &change));
       PetscCall(Project(look));
-      PetscCall(VecAXPY(change, -1, look->v));
-      PetscCall(round ? GLMEntriesKeepLarger(sizes[power], change) : GLMPoolKeep(pool, change, &sizes[power]));
+      PetscCall(round ? GLMEntriesKeepLarger(sizes[power], look->v) : VecCopy(look->v, sizes[power]));
     }
   }
-  GLMPoolPut(pool, &change);
   if (!look->failed) PetscCall(GLMPoolGet(pool, exempt));
   if (!look->failed) PetscCall(GLMEntriesExceed((GLMExcess){sizes[0], GROWTH, sizes[1], 1, look->unit}, *exempt, &last));
   if (last < 0) GLMPoolPut(pool, exempt);
-  for (PetscInt power = 0; power < 2; power++) GLMPoolPut(pool, &sizes[power]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* product = (W - shift M) v */
+static PetscErrorCode MultiplyRest(void *context, Vec v, Vec product)
+{
+  Look *look = (Look *)context;
+  Mat   W;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetJacobian(look->problem->solver.snes, &W, NULL, NULL, NULL));
+  PetscCall(MatMult(W, v, product));
+  if (!look->problem->structure.mass.present) PetscFunctionReturn(VecAXPY(product, -look->shift, v));
+  PetscCall(GLMMassMultiply(look->problem, v, look->spare));
+  PetscCall(VecAXPY(product, -look->shift, look->spare));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rate at which unknowns of these sizes move the rows of M, in units of the tolerances. `rest` is a work vector. */
+static PetscErrorCode Stiffness(Look *look, Vec sizes, Vec rest, PetscReal *rate)
+{
+  PetscReal tally[GLM_TALLY];
+
+  PetscFunctionBegin;
+  PetscCall(GLMEntriesGauge(MultiplyRest, look, sizes, look->v, look->work, rest));
+  PetscCall(GLMEntriesGauge(GLMMassMultiply, look->problem, look->unit, look->v, look->work, look->spare));
+  PetscCall(GLMEntriesTally(&(GLMTolerance){.vatol = look->spare}, &(GLMStepError){.error = rest}, tally));
+  PetscCall(GLMEntriesTotal(rest, GLM_TALLY, tally));
+  *rate = GLMTallyNorm(tally);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The shift must outweigh the stiffness, whatever the step is. Constraints can hide some, which shows in the sizes that they give
+  the unknowns; then the look is taken once more.
+*/
+static PetscErrorCode FindIndex(Look *look, Vec X)
+{
+  GLMProblem *problem  = look->problem;
+  Vec         sizes[2] = {NULL};
+  PetscBool   analytic;
+
+  PetscFunctionBegin;
+  PetscCall(GLMProblemIsAnalytic(problem, &analytic));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(GLMPoolGet(problem->pool, &sizes[k]));
+  for (PetscInt again = 0; again < 2 && !look->failed; again++) {
+    PetscReal rate = 0, boost;
+
+    PetscCall(Stiffness(look, again ? sizes[1] : look->unit, sizes[0], &rate));
+    boost = PetscMax(OUTWEIGH * rate, problem->stage.shift);
+    if (!analytic || !(boost < PETSC_INFINITY)) boost = PetscMin(boost, GLMMassBoost(problem)); /* differences have no digits for more */
+    if (again && boost < GROWTH * look->shift) break;
+    look->shift = problem->stage.shift + boost;
+    PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
+    PetscCall(Compare(look, sizes));
+  }
+  for (PetscInt k = 0; k < 2; k++) GLMPoolPut(problem->pool, &sizes[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* v becomes A v, where A = M^-1 (shift M - W) is the Jacobian of g. For M^-1 stands shift T W^-1, which heeds the constraints. */
 static PetscErrorCode Differentiate(Look *look)
 {
-  GLMProblem *problem = look->problem;
-  Vec         product = NULL;
-  Mat         W;
-
   PetscFunctionBegin;
-  PetscCall(SNESGetJacobian(problem->solver.snes, &W, NULL, NULL, NULL));
-  PetscCall(MatMult(W, look->v, look->work));
-  if (!problem->structure.mass.present) PetscFunctionReturn(VecAXPBY(look->v, -1, look->shift, look->work));
-  PetscCall(GLMPoolGet(problem->pool, &product));
-  PetscCall(GLMMassMultiply(problem, look->v, product));
-  PetscCall(VecAXPBY(look->work, look->shift, -1, product));
-  GLMPoolPut(problem->pool, &product);
+  PetscCall(MultiplyRest(look, look->v, look->work));
+  if (!look->problem->structure.mass.present) PetscFunctionReturn(VecAXPBY(look->v, -1, 0, look->work));
+  PetscCall(VecScale(look->work, -1));
   PetscCall(Solve(look));
   PetscCall(Project(look));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,24 +249,19 @@ static PetscErrorCode FindWaves(Look *look)
 static PetscErrorCode LookCloser(GLMProblem *problem, Vec X, PetscBool *assembled)
 {
   const PetscBool mass  = problem->structure.mass.present;
-  Look            look  = {.problem = problem};
-  Vec *const      own[] = {&look.unit, &look.v, &look.work};
+  Look            look  = {.problem = problem, .shift = problem->stage.shift};
+  Vec *const      own[] = {&look.unit, &look.v, &look.work, &look.spare};
   PetscBool       strict;
-  PetscReal       boost = mass ? GLMMassBoost(problem) : 0;
-  PetscBool       analytic;
   KSP             ksp;
 
   PetscFunctionBegin;
-  PetscCall(GLMProblemIsAnalytic(problem, &analytic));
-  if (analytic) boost *= PetscClipInterval(STIFFEST * problem->structure.shift / problem->stage.shift, 1, STIFFEST);
-  look.shift = problem->stage.shift + boost;
   PetscCall(SNESGetKSP(problem->solver.snes, &ksp));
   PetscCall(KSPGetErrorIfNotConverged(ksp, &strict));
   PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(own); i++) PetscCall(GLMPoolGet(problem->pool, own[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(own) - !mass; i++) PetscCall(GLMPoolGet(problem->pool, own[i]));
   PetscCall(GLMEntriesTolerances(problem->interest.tolerance, X, NULL, 0, look.unit));
-  if (mass || !*assembled) PetscCall(GLMProblemAssemble(problem, X, boost, mass));
-  if (mass) PetscCall(FindIndex(&look));
+  if (!*assembled) PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
+  if (mass) PetscCall(FindIndex(&look, X));
   if (problem->interest.waves) PetscCall(FindWaves(&look));
   if (mass) PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
   *assembled = PETSC_TRUE;
