@@ -68,13 +68,13 @@ static PetscErrorCode IntegrandByP(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddIntegral(System *s)
+static PetscErrorCode AddIntegral(System *s, PetscBool forward)
 {
   TS  quadrature;
   Mat J[2];
 
   PetscFunctionBeginUser;
-  PetscCall(TSCreateQuadratureTS(s->ts, PETSC_TRUE, &quadrature));
+  PetscCall(TSCreateQuadratureTS(s->ts, forward, &quadrature));
   for (int k = 0; k < 2; k++) PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, k ? PARAMETERS : N, 1, NULL, &J[k]));
   PetscCall(TSSetRHSFunction(quadrature, NULL, Integrand, s));
   PetscCall(TSSetRHSJacobian(quadrature, J[0], J[0], IntegrandByU, s));
@@ -112,7 +112,7 @@ static PetscErrorCode Open(const Setting *setting, const char options[], const d
                 .derivatives = PETSC_TRUE};
   PetscCall(SystemOpen(s, Text("-snes_rtol 1e-13 -snes_stol 1e-14 -snes_atol 1e-14 -ksp_rtol 1e-13 %s %s", setting->options, options)));
   if (strstr(setting->options, AT_STEP "0.02")) PetscCall(TSSetPreStep(s->ts, VaryStep));
-  if (setting->integral) PetscCall(AddIntegral(s));
+  if (setting->integral) PetscCall(AddIntegral(s, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -262,6 +262,35 @@ static PetscErrorCode LayerInGradient(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Decay)
+{
+  for (int i = 0; i < N; i++) out[i] = udot[i] + u[i];
+}
+
+/* The integral's value, whether the run takes it or the adjoint does. */
+static PetscErrorCode ExactIntegral(PetscBool forward, const char options[])
+{
+  System       s    = {.n = N, .F = Decay, .initial = {1, 1, 1}, .p = {0, 2}, .end = 1, .derivatives = PETSC_TRUE};
+  const double each = (1 - exp(-2)) / 2;
+  Number       gradients[2][UNKNOWNS];
+  Vec          integral;
+  PetscReal    largest;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, Text("-ts_save_trajectory -ts_trajectory_type memory %s", options)));
+  PetscCall(AddIntegral(&s, forward));
+  PetscCall(TSSolve(s.ts, s.u));
+  PetscCall(TSGetCostIntegral(s.ts, &integral));
+  PetscCall(PetscObjectReference((PetscObject)integral));
+  PetscCall(GoBack(&(Setting){.integral = PETSC_TRUE}, &s, gradients));
+  PetscCall(VecMax(integral, NULL, &largest));
+  CHECK_NEAR("the integral", largest, 2 * N * each, 1e-7);
+  CHECK_NEAR("its derivative by an initial value", creal(gradients[0][0]), 4 * each, 1e-7);
+  CHECK_NEAR("and by its factor", creal(gradients[0][N + 1]), N * each, 1e-7);
+  PetscCall(VecDestroy(&integral));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define STEPS AT_STEP "0.02 "
 
 static PetscErrorCode Test(void)
@@ -270,6 +299,7 @@ static PetscErrorCode Test(void)
 
   PetscFunctionBeginUser;
   PetscCall(LayerInGradient());
+  for (int k = 0; k < 4; k++) PetscCall(ExactIntegral((PetscBool)(k % 2), k / 2 ? STEPS : "-ts_atol 1e-8 -ts_rtol 1e-8"));
   FOR_METHODS (method)
     PetscCall(Compare((Setting){Stiff, Mild, Text(STEPS "-ts_imexglm_type %s", method->name), PETSC_FALSE}, NULL, "memory", 1e-7));
   for (int integral = 0; integral < 2; integral++) {

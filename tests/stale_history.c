@@ -76,8 +76,13 @@ static PetscErrorCode StopHalfway(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first solve ends at its final time, or is stopped by a hook. */
-static PetscErrorCode SecondSolve(Change change, PetscBool stopped)
+static PetscErrorCode StopInStage(TS ts, PETSC_UNUSED PetscReal time)
+{
+  return ts->steps == 24 ? TSSetConvergedReason(ts, TS_CONVERGED_USER) : PETSC_SUCCESS;
+}
+
+/* The first solve ends at its final time (0), or is stopped after a step (1) or during it (2). */
+static PetscErrorCode SecondSolve(Change change, int stopped)
 {
   Scalar    scalar   = DECAY;
   PetscReal expected = PetscExpReal(-1);
@@ -85,9 +90,10 @@ static PetscErrorCode SecondSolve(Change change, PetscBool stopped)
 
   PetscFunctionBeginUser;
   PetscCall(ScalarOpen(&scalar, "fg", FIXED "-ts_imexglm_type dimsim5"));
-  if (stopped) PetscCall(TSSetPostStep(scalar.ts, StopHalfway));
+  if (stopped) PetscCall(stopped == 1 ? TSSetPostStep(scalar.ts, StopHalfway) : TSSetPreStage(scalar.ts, StopInStage));
   PetscCall(ScalarSolveTo(&scalar, stopped ? 1 : 0.5));
   PetscCall(TSSetPostStep(scalar.ts, NULL));
+  PetscCall(TSSetPreStage(scalar.ts, NULL));
   PetscCall(Apply(&scalar, change, &expected));
   PetscCall(CountSolves(scalar.ts, &solves));
   PetscCall(ScalarSolveTo(&scalar, 1));
@@ -242,10 +248,8 @@ static PetscErrorCode TimeSpan(const char options[])
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  for (PetscInt change = NOTHING; change < CHANGES; change++) {
-    PetscCall(SecondSolve((Change)change, PETSC_FALSE));
-    PetscCall(SecondSolve((Change)change, PETSC_TRUE));
-  }
+  for (PetscInt change = NOTHING; change < CHANGES; change++)
+    for (int stopped = 0; stopped < 3; stopped++) PetscCall(SecondSolve((Change)change, stopped));
   PetscCall(Hooks());
   PetscCall(WriteAccess());
   FOR_METHODS (method) PetscCall(RollBack(method));

@@ -1,4 +1,4 @@
-/* The IFunction sees only where the method goes. Every state and slope of a linear method keeps a + b, and an invented one does not. */
+/* F and its Jacobian see only where the method goes. Every state and slope of a linear method keeps a + b, and an invented one does not. */
 #include "system.h"
 
 /* With p_0 = 1 the mass matrix is (1 + t) I, and a = 1/(1 + t)^(p_1 + 1/2); with 0 it is the identity. */
@@ -14,7 +14,7 @@ FORMULA(Leak)
   out[1] = u[0] / 2;
 }
 
-static PetscErrorCode Strict(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s)
+static PetscErrorCode CheckPoint(Vec U, Vec Udot)
 {
   Number u[2], udot[2];
 
@@ -23,7 +23,21 @@ static PetscErrorCode Strict(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s
   PetscCall(Gather(Udot, udot));
   CHECK(cabs(u[0] + u[1] - 1) < 1e-8 && cabs(udot[0] + udot[1]) < 1e-4, "an invented point: a + b - 1 is %g and its slope %g",
         creal(u[0] + u[1] - 1), creal(udot[0] + udot[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Strict(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s)
+{
+  PetscFunctionBeginUser;
+  PetscCall(CheckPoint(U, Udot));
   PetscFunctionReturn(SystemF(ts, t, U, Udot, F, s));
+}
+
+static PetscErrorCode StrictJacobian(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal shift, Mat A, Mat P, void *s)
+{
+  PetscFunctionBeginUser;
+  PetscCall(CheckPoint(U, Udot));
+  PetscFunctionReturn(SystemFJacobian(ts, t, U, Udot, shift, A, P, s));
 }
 
 static PetscErrorCode Apply(Mat shell, Vec v, Vec product)
@@ -52,11 +66,11 @@ static PetscErrorCode Open(System *s, int massive, int hidden, const char option
   *s = (System){.n = 2, .F = Exchange, .G = Leak, .initial = {1, 0}, .p = {massive, 1}, .end = 1, .derivatives = PETSC_TRUE};
   PetscCall(SystemOpen(s, Text("-ts_imexglm_rhs_form residual -ts_atol 1e-7 -ts_rtol 1e-7 %s", options)));
   PetscCall(TSSetIFunction(s->ts, NULL, Strict, s));
-  if (!hidden) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!hidden) PetscFunctionReturn(TSSetIJacobian(s->ts, s->J, s->J, StrictJacobian, s));
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2, 2, s->J, &shell));
   PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void (*)(void))Apply));
   PetscCall(MatShellSetOperation(shell, MATOP_MULT_TRANSPOSE, (void (*)(void))ApplyTranspose));
-  PetscCall(TSSetIJacobian(s->ts, shell, s->J, SystemFJacobian, s));
+  PetscCall(TSSetIJacobian(s->ts, shell, s->J, StrictJacobian, s));
   PetscCall(MatDestroy(&shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
