@@ -30,6 +30,17 @@ static PetscErrorCode OrderIsKept(Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A row is not held to its own size there, which would take a second solve for most stages. */
+static PetscErrorCode OnceAtFixedStep(Problem *problem)
+{
+  Result run;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemRun(problem, "-ts_imexglm_type super4", 60, &run));
+  CHECK(run.newtonIterations < 5 * 60, "%d solves for 60 steps of 4 stages", (int)run.newtonIterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef struct {
   PetscReal least, most;
   PetscInt  limit;
@@ -129,6 +140,7 @@ static PetscErrorCode Test(void)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, BURGERS, &problem));
   for (PetscInt i = 0; i < COUNT(solvers); i++) PetscCall(Loosened(problem, solvers[i]));
   PetscCall(OrderIsKept(problem));
+  PetscCall(OnceAtFixedStep(problem));
   PetscCall(ranks > 1 ? FewReductions() : StepHeedsIterations());
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Kept("", 0, (Seen){1e-5, 0.1, 1}));

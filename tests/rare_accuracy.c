@@ -218,6 +218,33 @@ static PetscErrorCode LooseKrylov(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define POINTS 24
+
+/* A rod whose ends are prescribed, in rows of weight p_0. */
+FORMULA(HeldEnds)
+{
+  Number error[POINTS];
+
+  for (int i = 0; i < POINTS; i++) error[i] = u[i] - 2 - sin(t + i / 4.0);
+  for (int i = 1; i < POINTS - 1; i++) out[i] = udot[i] - cos(t + i / 4.0) - 100 * (error[i - 1] - 2 * error[i] + error[i + 1]);
+  for (int i = 0; i < POINTS; i += POINTS - 1) out[i] = s->p[0] * error[i];
+}
+
+/* A Krylov method with the default tolerance, and a norm in which either those rows or the others are nothing. */
+static PetscErrorCode FaintAtFixedStep(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 16; k++) {
+    System  s = {.n = POINTS, .F = HeldEnds, .p = {pow(10, 12 - 3 * (k / 2))}, .end = 5};
+    Outcome o;
+
+    for (int i = 0; i < POINTS; i++) s.initial[i] = 2 + sin(i / 4.0);
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.05 -ksp_type fgmres -pc_type %s", k % 2 ? "jacobi" : "none"), &o));
+    CHECK_NEAR(Text("ends of weight %g", creal(s.p[0])), o.u[12], 2 + sin(8), 1e-8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The end's value is prescribed, and starts wrong. Its row is small beside its neighbour's, which a loose GMRES solves instead. */
 FORMULA(Rod)
 {
@@ -329,6 +356,7 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
+  PetscCall(FaintAtFixedStep());
   PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());
   PetscCall(NoisyTangent());

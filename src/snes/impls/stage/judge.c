@@ -19,7 +19,7 @@ static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
 
   PetscFunctionBegin;
   PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
-  PetscCall(GLMSolverWork(sizes, &solver->probe));
+  PetscCall(GLMSolverWork(gauge, &solver->probe));
   PetscCall(GLMEntriesGauge(GLMMatMultiply, W, sizes, solver->probe, work, gauge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,6 +42,7 @@ PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
     PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
   } else PetscCall(VecAXPBY(solver->gauge, 1 / GLM_ROUNDOFF, 0, solver->floor));
   solver->age.gauged = PETSC_TRUE;
+  PetscCall(VecDestroy(&solver->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,18 +108,32 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
 
 /*
   Without tolerances. What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size.
-  One that the user has loosened may stop before it has seen the error, so its small update shows nothing.
+  So each row is held only to the largest update. The norm alone will not do, as a faint row is nothing in it. A method that the user
+  has loosened may stop before it has seen the error, so its small update shows nothing.
 */
-static PetscErrorCode ForgiveKrylov(const GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
+static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
 {
   PetscReal update, target, size;
+  PetscInt  row;
 
   PetscFunctionBegin;
   if (GLMForcingLoosest(solver->snes) > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(iteration->update, &update));
   PetscCall(GLMSolverNorm(iteration->firstUpdate, &target));
   PetscCall(GLMSolverNorm(iteration->X, &size));
-  if (left * update <= solver->goal.share * target + GLM_ROUNDOFF * size) verdict->error = PetscMin(verdict->error, verdict->matrix);
+  if (!(left * update <= solver->goal.share * target + GLM_ROUNDOFF * size)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!solver->rows) {
+    Vec work;
+
+    PetscCall(VecDuplicate(iteration->X, &solver->rows));
+    PetscCall(VecDuplicate(iteration->X, &work));
+    PetscCall(Gauge(solver, NULL, work, solver->rows));
+    PetscCall(VecDestroy(&work));
+  }
+  PetscCall(VecNorm(iteration->firstUpdate, NORM_INFINITY, &target));
+  PetscCall(GLMEntriesExceed((GLMExcess){iteration->linear, solver->goal.share * target, solver->rows, iteration->noise, solver->floor},
+                             NULL, &row));
+  if (row < 0) verdict->error = PetscMin(verdict->error, verdict->matrix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -63,6 +63,7 @@ typedef struct {
   PetscObjectState state;
   Vec              scale, gauge, floor;        /* see GLMIteration */
   Vec              before, linear, probe;      /* the last residual, and what the linear model left of it */
+  Vec              rows;                       /* |W| times ones, made on demand for each gauge */
   Vec              firstUpdate, firstResidual; /* of this solve, without tolerances */
   PetscReal        level;                      /* that update's typical size, relative to the unknowns */
   PetscBool        loosened;                   /* the last linear solve was looser than GLM_CHECK_RTOL */
