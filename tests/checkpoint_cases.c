@@ -128,12 +128,36 @@ static PetscErrorCode StoppedAtEvent(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Format 1 has no stage values, which the dense output needs. Each fixture ends at t = 1/2, after a step of 1/20 of dimsim4. */
+static PetscErrorCode InsideStoredStep(void)
+{
+  Vec       inside[2];
+  PetscReal difference;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    Case test;
+
+    PetscCall(CaseOpen("burgers -grid 8", "-pc_type redundant -ts_adapt_type none", &test));
+    PetscCall(TSSetSolution(test.ts, test.u));
+    PetscCall(TSIMEXGLMReadCheckpoint(test.ts, k ? "data/checkpoint-v3.h5" : "data/checkpoint-v1.h5"));
+    PetscCall(VecDuplicate(test.u, &inside[k]));
+    PetscCall(TSInterpolate(test.ts, 0.48, inside[k]));
+    PetscCall(CaseClose(&test));
+  }
+  PetscCall(Distance(inside[0], inside[1], &difference));
+  CHECK(difference < 1e-8, "inside the last step, formats 1 and 3 differ by %g", (double)difference);
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&inside[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(OtherPartition());
   PetscCall(LongerSpan());
   PetscCall(StoppedAtEvent());
+  if (!PetscDefined(USE_COMPLEX)) PetscCall(InsideStoredStep());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,6 +165,7 @@ static PetscErrorCode Test(void)
 
   test:
     requires: hdf5
+    localrunfiles: data
     nsize: {{1 2}}
     output_file: output/empty.out
 

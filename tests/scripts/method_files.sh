@@ -72,4 +72,5 @@ prints "method mine" ranks 2 "${solve[@]}" -ts_imexglm_method_file saved.txt -ts
 holds "$(figure "temporal error") == $error"
 sed 's/define_Ahat/define_A_hat/' good.options >saved.txt && refuses "line 8" "${analyse[@]}" saved.txt
 sed '/define_c /s/\./,/g' good.options >saved.txt && refuses "line" "${solve[@]}" -ts_imexglm_method_file saved.txt
+cat good.options good.options >saved.txt && refuses "already given on line" "${analyse[@]}" saved.txt
 refuses "missing.txt" ranks 2 "${solve[@]}" -ts_imexglm_method_file missing.txt
