@@ -218,6 +218,37 @@ static PetscErrorCode LooseKrylov(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multiplier is 1 + sin(t), and of index 2. */
+FORMULA(Guided)
+{
+  out[0] = udot[0] + u[2] - cos(t) - 1 - sin(t);
+  out[1] = udot[1] + u[1] - u[0] + sin(t) - 3 * cos(3 * t) - sin(3 * t);
+  out[2] = u[0] - sin(t);
+}
+
+/* The error test does not see the multiplier, so it cannot tell if changes of step make that unstable. */
+static PetscErrorCode RollBacksAtIndex2(void)
+{
+  PetscFunctionBeginUser;
+  for (int often = 5; often < 12; often++) {
+    System s = {.n = 3, .F = Guided, .initial = {0, 0, 1}, .end = 100, .dense = PETSC_TRUE};
+    Number u[3];
+
+    PetscCall(SystemOpen(&s, "-ts_imexglm_type super5 -ts_dt 1e-3 -ts_atol 1e-8 -ts_rtol 1e-8"));
+    PetscCall(TSSetSolution(s.ts, s.u));
+    for (int k = 1; k < 400; k++) {
+      PetscCall(TSStep(s.ts));
+      if (k % often) continue;
+      PetscCall(TSRollBack(s.ts));
+      PetscCall(TSSetTimeStep(s.ts, 0.7 * s.ts->time_step));
+    }
+    PetscCall(Gather(s.u, u));
+    CHECK_NEAR(Text("a multiplier, with a rollback in %d steps", often), creal(u[2]), 1 + sin(s.ts->ptime), 1e-6);
+    PetscCall(SystemClose(&s));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define POINTS 24
 
 /* A rod whose ends are prescribed, in rows of weight p_0. */
@@ -356,6 +387,7 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
+  PetscCall(RollBacksAtIndex2());
   PetscCall(FaintAtFixedStep());
   PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());

@@ -73,6 +73,7 @@ typedef struct {
   PetscInt  order;       /* the highest that the past solutions support */
   PetscBool external;    /* there are external vectors */
   PetscBool adaptive;    /* the error is controlled */
+  PetscBool partial;     /* but not that of every unknown */
   PetscBool identity;    /* the mass matrix is the identity, which the one-step pair needs */
   PetscBool predictable; /* f is a slope, there is a solve to save, and no bound for a prediction to cross */
 } GLMSituation;

@@ -113,9 +113,9 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     if (ratio > 1) PetscCall(GLMControlMaxRatio(control, &maxRatio));
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
-    /* One early shortening is left to error control, which would see its harm. */
+    /* One early shortening is left to error control, if that would see its harm in every unknown. */
     plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY ||
-                                (last->hold && (!situation->adaptive || ratio > 1 || last->strained)));
+                                (last->hold && (!situation->adaptive || situation->partial || ratio > 1 || last->strained)));
     pace->strained = (PetscBool)(last->hold > 0);
   }
   /* A multistep method is stable without a hold, and a program that keeps cutting its step would never let one end. */
