@@ -266,7 +266,7 @@ static PetscErrorCode FaintAtFixedStep(void)
 {
   PetscFunctionBeginUser;
   for (int k = 0; k < 16; k++) {
-    System  s = {.n = POINTS, .F = HeldEnds, .p = {pow(10, 12 - 3 * (k / 2))}, .end = 5};
+    System  s = {.n = POINTS, .F = HeldEnds, .p = {pow(10, 12 - 1.5 * (k - k % 2))}, .end = 5};
     Outcome o;
 
     for (int i = 0; i < POINTS; i++) s.initial[i] = 2 + sin(i / 4.0);

@@ -113,8 +113,10 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
 */
 static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
 {
-  PetscReal update, target, size;
-  PetscInt  row;
+  PetscReal    update, target, size;
+  PetscInt     row;
+  MatNullSpace kernel;
+  Mat          W;
 
   PetscFunctionBegin;
   if (GLMForcingLoosest(solver->snes) > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
@@ -133,7 +135,10 @@ static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *itera
   PetscCall(VecNorm(iteration->firstUpdate, NORM_INFINITY, &target));
   PetscCall(GLMEntriesExceed((GLMExcess){iteration->linear, solver->goal.share * target, solver->rows, iteration->noise, solver->floor},
                              NULL, &row));
-  if (row < 0) verdict->error = PetscMin(verdict->error, verdict->matrix);
+  /* What a converged solve leaves of the norm with a singular matrix is outside its range, and no other would remove it. */
+  PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
+  PetscCall(MatGetNullSpace(W, &kernel));
+  if (row < 0 || (kernel && left > GLM_CHECK_RTOL)) verdict->error = PetscMin(verdict->error, verdict->matrix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
