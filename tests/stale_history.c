@@ -134,16 +134,17 @@ static PetscErrorCode Hooks(void)
 /* Write access at every step, on one rank. At step 20 comes the change that the TS's context names. */
 static PetscErrorCode Access(TS ts)
 {
-  const Change change = *(Change *)ts->user;
+  Change      *change;
   PetscScalar *u;
   PetscMPIInt  rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (change == RESTART && ts->steps == 20) PetscFunctionReturn(TSRestartStep(ts));
-  if (rank || change == NOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetApplicationContext(ts, &change));
+  if (*change == RESTART && ts->steps == 20) PetscFunctionReturn(TSRestartStep(ts));
+  if (rank || *change == NOTHING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(ts->vec_sol, &u));
-  if (change == ONE_RANK && ts->steps == 20) u[0] *= 3;
+  if (*change == ONE_RANK && ts->steps == 20) u[0] *= 3;
   PetscCall(VecRestoreArray(ts->vec_sol, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
