@@ -127,15 +127,18 @@ static PetscErrorCode Divide(void *solver, Vec v, Vec quotient)
 */
 PetscErrorCode GLMSolverExactNoise(GLMSolver *solver, Vec D, Vec noise)
 {
+  Vec work, rows;
   Mat W;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverGetMatrix(solver, &W));
   if (!W) PetscFunctionReturn(VecZeroEntries(noise));
-  PetscCall(GLMSolverWork(D, &solver->firstUpdate));
-  PetscCall(GLMSolverWork(D, &solver->firstResidual));
-  PetscCall(GLMEntriesGauge(GLMMatMultiply, W, D, solver->firstUpdate, noise, solver->firstResidual));
-  PetscCall(GLMEntriesGauge(Divide, solver, solver->firstResidual, solver->firstUpdate, solver->firstResidual, noise));
+  PetscCall(VecDuplicate(D, &work));
+  PetscCall(VecDuplicate(D, &rows));
+  PetscCall(GLMEntriesGauge(GLMMatMultiply, W, D, work, noise, rows));
+  PetscCall(GLMEntriesGauge(Divide, solver, rows, work, rows, noise));
+  PetscCall(VecDestroy(&work));
+  PetscCall(VecDestroy(&rows));
   PetscCall(VecScale(noise, GLM_ROUNDOFF / PETSC_MACHINE_EPSILON));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

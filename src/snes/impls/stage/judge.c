@@ -113,10 +113,8 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
 */
 static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *iteration, PetscReal left, GLMVerdict *verdict)
 {
-  PetscReal    update, target, size;
-  PetscInt     row;
-  MatNullSpace kernel;
-  Mat          W;
+  PetscReal update, target, size;
+  PetscInt  row;
 
   PetscFunctionBegin;
   if (GLMForcingLoosest(solver->snes) > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,10 +133,7 @@ static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *itera
   PetscCall(VecNorm(iteration->firstUpdate, NORM_INFINITY, &target));
   PetscCall(GLMEntriesExceed((GLMExcess){iteration->linear, solver->goal.share * target, solver->rows, iteration->noise, solver->floor},
                              NULL, &row));
-  /* What a converged solve leaves of the norm with a singular matrix is outside its range, and no other would remove it. */
-  PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
-  PetscCall(MatGetNullSpace(W, &kernel));
-  if (row < 0 || (kernel && left > GLM_CHECK_RTOL)) verdict->error = PetscMin(verdict->error, verdict->matrix);
+  if (row < 0) verdict->error = PetscMin(verdict->error, verdict->matrix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

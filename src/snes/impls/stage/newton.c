@@ -199,13 +199,29 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
     PetscCall(GLMEntriesExceed((GLMExcess){snes->vec_func, LOUDEST, solver->floor, trifle, solver->gauge}, NULL, &row));
     *noise = (PetscBool)(row < 0);
   }
-  if (*noise) solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
   /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
   if (*noise || solver->goal.tolerance || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
   PetscCall(GLMSolverNorm(snes->vec_sol, &size));
   PetscCall(GLMSolverNorm(solver->floor, &floor));
   *noise = (PetscBool)(update <= GLM_EXACT_SOLVE * size && verdict->norm <= LOUDEST * floor);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A singular matrix cannot remove what lies outside its range. Only a tight solve for that remainder shows it, by changing nothing. */
+static PetscErrorCode IsOutOfRange(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool checked, PetscBool *outside)
+{
+  MatNullSpace kernel;
+  PetscReal    update, size;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(snes->jacobian, &kernel));
+  if (!kernel || verdict->error <= 1 || verdict->matrix > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  attempt->checking = PETSC_TRUE;
+  if (!checked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
+  PetscCall(GLMSolverNorm(snes->vec_sol, &size));
+  *outside = (PetscBool)(verdict->update <= 1 || update <= GLM_ROUNDOFF * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -256,17 +272,22 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
   const PetscBool check    = Calibrate(attempt, verdict);
   const PetscBool accurate = (PetscBool)(verdict->error <= PetscMax(attempt->solver->goal.part * attempt->first, 1) &&
                                          (!(check || IsCrude(attempt, verdict)) || Exhausted(snes)));
+  const PetscBool checked  = attempt->checking;
   PetscBool       noise;
 
   PetscFunctionBegin;
   attempt->checking = check;
   PetscCall(IsNoise(snes, attempt, verdict, &noise));
+  if (!noise) PetscCall(IsOutOfRange(snes, attempt, verdict, checked, &noise));
+  if (noise) attempt->solver->age.noise = PetscMin(attempt->solver->age.noise + 2, MAX_NOISE);
   if (GLMSolverHasUserTest(snes)) {
+    const PetscBool stalled = (PetscBool)(attempt->fresh && verdict->norm >= attempt->norm);
+
     PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
     PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
     if (snes->reason > 0 && !accurate && !attempt->fresh) snes->reason = SNES_CONVERGED_ITERATING;
-    if (!snes->reason && (noise || verdict->guess == 0 || (accurate && snes->ynorm <= GLM_ROUNDOFF * snes->xnorm)))
+    if (!snes->reason && (noise || verdict->guess == 0 || (accurate && (stalled || snes->ynorm <= GLM_ROUNDOFF * snes->xnorm))))
       snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   } else if (accurate || noise) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
