@@ -46,9 +46,36 @@ static PetscErrorCode Run(const char options[], PetscReal when, PetscReal *error
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HalfTime(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Vec U, GLMEventValue *value, PETSC_UNUSED void *context)
+{
+  *value = t - 0.5;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Nudge(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt list[], PETSC_UNUSED PetscReal t,
+                            PETSC_UNUSED Vec U, PETSC_UNUSED PetscBool forward, void *scalar)
+{
+  ((Scalar *)scalar)->slope += 1e-3;
+  return PETSC_SUCCESS;
+}
+
+/* The event falls on a step's end and leaves the solution alone, so nothing else tells of it. */
+static PetscErrorCode QuietEvent(void)
+{
+  Scalar scalar = {.rate = -3, .slope = 1};
+
+  PetscFunctionBeginUser;
+  PetscCall(ScalarOpen(&scalar, "fg", "-ts_imexglm_type bdf5 -ts_adapt_type none -ts_dt 0.0078125"));
+  PetscCall(TSSetEventHandler(scalar.ts, 1, (PetscInt[]){1}, (PetscBool[]){PETSC_FALSE}, HalfTime, Nudge, &scalar));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  PetscCall(ScalarCheck("a quiet event", scalar.u, PetscExpReal(-2 + 0.5e-3), 1e-8));
+  PetscFunctionReturn(ScalarClose(&scalar));
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
+  PetscCall(QuietEvent());
   FOR_METHODS (method) {
     for (PetscInt k = 0; k < 4; k++) {
       const PetscReal when = k / 2 ? 0.4321 : 0.004;

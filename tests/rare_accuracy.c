@@ -80,9 +80,111 @@ static PetscErrorCode KinksAtFixedStep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The kink falls into the first step of the method proper, after a restart or a change of step. */
+static PetscErrorCode KinksAfterChanges(void)
+{
+  const double jumps[] = {1e2, 1e3, 1e4, 1e5};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3 * 4; k++) {
+    System  s = {.n = 1, .F = Kink, .initial = {2}, .p = {1, jumps[k / 3]}};
+    Outcome o = {0};
+
+    PetscCall(SystemOpen(&s, AT_STEP "0.02"));
+    PetscCall(SystemSolveTo(&s, 0.76 - 0.02 * (k % 3), &o));
+    PetscCall(k % 3 ? TSRestartStep(s.ts) : TSSetTimeStep(s.ts, 0.016));
+    PetscCall(SystemSolveTo(&s, 1, &o));
+    PetscCall(SystemClose(&s));
+    CHECK_NEAR(Text("a kink after a change, case %d", k), o.u[0], 2.23 + sin(1), 5e-4);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(LateKink)
+{
+  out[0] = udot[0] - 1e3 * (t - s->t0 > creal(s->p[0]));
+}
+
+/* The steps must grow again from the shortest that the clock allows. At a kink, dsp rejects some that are within the tolerance too. */
+static PetscErrorCode KinksAtTheFloor(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 1; k < 20; k++) {
+    System  s = {.n = 1, .F = LateKink, .p = {k / 20.0}, .t0 = 4000 + 10 * k, .end = 4001 + 10 * k};
+    Outcome o;
+
+    PetscCall(SystemRun(
+        &s, Text("-ts_atol 1e-7 -ts_rtol 1e-7 %s", k % 2 ? "-ts_dt 1e-3 -ts_adapt_type dsp" : "-ts_dt 1e-30 -ts_imexglm_type wave4"), &o));
+    CHECK_NEAR("a kink on a late clock", o.u[0], 1e3 * (1 - k / 20.0), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Noise)
+{
+  out[0] = u[0] - 1e-3 * sin(1e20 * t);
+}
+
+/* No step meets the tolerance, and this adaptor accepts any. */
+static PetscErrorCode CreepAtTheFloor(void)
+{
+  System  s = {.n = 1, .F = Noise, .t0 = 1, .end = 2};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_adapt_type dsp -ts_adapt_safety 0.1 -ts_dt 1e-14 -ts_max_steps 100 -ts_error_if_step_fails 0"));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK(o.reason == TS_DIVERGED_STEP_REJECTED, "noise at the floor: %s after %d steps", TSConvergedReasons[o.reason], (int)o.steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Jump)
 {
   out[0] = cos(t) + (t > creal(s->p[0]));
+}
+
+FORMULA(ImplicitJump)
+{
+  Jump(s, t, u, udot, out);
+  out[0] = udot[0] - out[0];
+}
+
+/* The steps are cut to a thousandth of those in the history, beside which the estimate of a smooth solution's error is faint. */
+static PetscErrorCode JumpsAfterDeepCuts(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 150; k < 200; k++) {
+    System  s = {.n = 1, .F = ImplicitJump, .p = {0.5 + k / 200.0}, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_atol 1e-8 -ts_rtol 1e-8", &o));
+    CHECK_NEAR(Text("a jump at %g", creal(s.p[0])), o.u[0], sin(2) + 2 - creal(s.p[0]), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two or three very short steps leave values so close together that a long step's polynomial makes much of their roundoff. */
+static PetscErrorCode LongAfterClusters(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 16; k++) {
+    System  s = {.n = 1, .F = ImplicitJump, .p = {100}, .end = 100};
+    Outcome o = {0};
+    double  usual;
+
+    PetscCall(SystemOpen(&s, "-ts_dt 1e-3 -ts_atol 1e-8 -ts_rtol 1e-8"));
+    for (int step = 0; step < 60; step++) PetscCall(TSStep(s.ts));
+    usual = s.ts->time_step;
+    for (int step = 0; step < 2 + k % 2; step++) {
+      PetscCall(TSSetTimeStep(s.ts, usual * pow(10, -2 - (k - k % 2) / 2.0)));
+      PetscCall(TSStep(s.ts));
+    }
+    PetscCall(TSSetTimeStep(s.ts, usual));
+    PetscCall(SystemSolveTo(&s, 4, &o));
+    PetscCall(SystemClose(&s));
+    CHECK_NEAR(Text("after short steps, case %d", k), o.u[0], sin(4), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The restarts hand the steps to the Runge-Kutta pair, which must see a jump wherever in a step it falls. */
@@ -249,6 +351,25 @@ static PetscErrorCode RollBacksAtIndex2(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last digits of the algebraic rows are noise, as after an inner iteration. */
+FORMULA(Noisy)
+{
+  out[0] = udot[0] + u[1] - cos(t) - 2 - sin(t);
+  for (int i = 1; i < 6; i++) out[i] = u[i] - u[0] + 1e-12 * sin(1e17 * creal(u[i]));
+}
+
+/* From a good guess, the residual cannot fall by as much as the user asks. */
+static PetscErrorCode ToleranceUnderRoundoff(void)
+{
+  System  s = {.n = 6, .F = Noisy, .initial = {2, 2, 2, 2, 2, 2}, .end = 2};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_dt 1e-3 -snes_rtol 1e-10", &o));
+  CHECK_NEAR("a SNES tolerance under roundoff", o.u[0], 2 + sin(2), 1e-6);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define POINTS 24
 
 /* A rod whose ends are prescribed, in rows of weight p_0. */
@@ -381,6 +502,11 @@ static PetscErrorCode Test(void)
   PetscCall(InconsistentAndLate());
   PetscCall(SteepSlope());
   PetscCall(KinksAtFixedStep());
+  PetscCall(KinksAfterChanges());
+  PetscCall(KinksAtTheFloor());
+  PetscCall(CreepAtTheFloor());
+  PetscCall(JumpsAfterDeepCuts());
+  PetscCall(LongAfterClusters());
   PetscCall(JumpsUnderThePair());
   PetscCall(RoughF());
   PetscCall(OtherSolvers());
@@ -388,6 +514,7 @@ static PetscErrorCode Test(void)
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
   PetscCall(RollBacksAtIndex2());
+  PetscCall(ToleranceUnderRoundoff());
   PetscCall(FaintAtFixedStep());
   PetscCall(InconsistentAndFaint());
   PetscCall(Gradients());

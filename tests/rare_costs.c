@@ -61,6 +61,69 @@ FORMULA(Forcing)
   for (int i = 0; i < POINTS; i++) out[i] = cos(t + i / 4.0);
 }
 
+FORMULA(Sound)
+{
+  Number error[POINTS + 2] = {0};
+
+  for (int i = 0; i < POINTS; i++) error[i + 1] = u[i] - sin(t + i / 4.0);
+  for (int i = 0; i < POINTS; i++) out[i] = udot[i] - cos(t + i / 4.0) + 10 * (error[i + 2] - error[i]);
+}
+
+/* Dense LU makes the matrix dear, so a longer step must first have been missed for a while. Every fifth step is taken back and cut. */
+static PetscErrorCode RollBacksWithDearMatrix(void)
+{
+  System s = {.n = POINTS, .F = Sound, .end = 100, .dense = PETSC_TRUE};
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < POINTS; i++) s.initial[i] = sin(i / 4.0);
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-3"));
+  for (int k = 1; k <= 300; k++) {
+    PetscCall(TSStep(s.ts));
+    if (k % 5) continue;
+    PetscCall(TSRollBack(s.ts));
+    PetscCall(TSSetTimeStep(s.ts, 0.7 * s.ts->time_step));
+  }
+  CHECK(s.ts->ptime > 4, "with rollbacks, 300 steps reach only %g", (double)s.ts->ptime);
+  PetscFunctionReturn(SystemClose(&s));
+}
+
+/* Each cut begins a hold, in which a general method does not grow. */
+static PetscErrorCode CutsOfGeneralMethod(void)
+{
+  System s = {.n = 1, .F = Wave, .end = 100};
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 0.02 -ts_imexglm_type dimsim5 -ts_adapt_type dsp"));
+  PetscCall(TSSetPostStep(s.ts, Cut));
+  PetscCall(TSSetMaxSteps(s.ts, 200));
+  PetscCall(TSSolve(s.ts, s.u));
+  CHECK(s.ts->ptime > 14, "with cuts, 200 steps of a general method reach only %g", (double)s.ts->ptime);
+  PetscFunctionReturn(SystemClose(&s));
+}
+
+static PetscErrorCode Starve(KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x, void *solves)
+{
+  if (++*(int *)solves % 20) return KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 1000);
+  return KSPSetTolerances(ksp, 1e-30, PETSC_DEFAULT, PETSC_DEFAULT, 10);
+}
+
+/* Every so many linear solves fail, however short the step. */
+static PetscErrorCode FailuresAtAnyStep(void)
+{
+  System s      = {.n = POINTS, .F = Diffusion, .G = Forcing, .end = 20};
+  int    solves = 0;
+  KSP    ksp;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < POINTS; i++) s.initial[i] = sin(i / 4.0);
+  PetscCall(SystemOpen(&s, "-ts_dt 0.02 -pc_type none -ts_max_steps 500"));
+  PetscCall(SNESGetKSP(s.ts->snes, &ksp));
+  PetscCall(KSPSetPreSolve(ksp, Starve, &solves));
+  PetscCall(TSSolve(s.ts, s.u));
+  CHECK(s.ts->ptime > 5, "with failing linear solves, 500 steps reach only %g", (double)s.ts->ptime);
+  PetscFunctionReturn(SystemClose(&s));
+}
+
 /* A start's first sweep is far off where g is stiff, which says nothing of the next. */
 static PetscErrorCode StiffStarts(void)
 {
@@ -137,6 +200,9 @@ static PetscErrorCode Test(void)
   PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .end = 2},
                    "-ts_imexglm_type dimsim5 -ts_atol 2e-7 -ts_rtol 2e-7 -snes_type newtonls -pc_type jacobi -ksp_atol 1e-7", NULL,
                    2 + sin(2), 12));
+  PetscCall(RollBacksWithDearMatrix());
+  PetscCall(CutsOfGeneralMethod());
+  PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

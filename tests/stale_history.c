@@ -131,7 +131,7 @@ static PetscErrorCode Hooks(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Write access at every step, on one rank. At step 20 comes the change that the TS's context names. */
+/* At step 20 one rank takes write access, with the change that the TS's context names. */
 static PetscErrorCode Access(TS ts)
 {
   Change      *change;
@@ -141,19 +141,19 @@ static PetscErrorCode Access(TS ts)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCall(TSGetApplicationContext(ts, &change));
-  if (*change == RESTART && ts->steps == 20) PetscFunctionReturn(TSRestartStep(ts));
-  if (rank || *change == NOTHING) PetscFunctionReturn(PETSC_SUCCESS);
+  if (rank || *change == NOTHING || ts->steps != 20) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*change == RESTART) PetscCall(TSRestartStep(ts));
   PetscCall(VecGetArray(ts->vec_sol, &u));
-  if (*change == ONE_RANK && ts->steps == 20) u[0] *= 3;
+  if (*change == ONE_RANK) u[0] *= 3;
   PetscCall(VecRestoreArray(ts->vec_sol, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Under error control the access alone costs nothing, but a change or a request is still heeded. */
+/* A request for a restart is heeded even where the values show no reason for it. */
 static PetscErrorCode WriteAccess(void)
 {
-  Change   changes[] = {NOTHING, TOUCH, ONE_RANK, RESTART};
-  PetscInt solves[4];
+  Change   changes[] = {NOTHING, ONE_RANK, RESTART};
+  PetscInt solves[3];
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < COUNT(changes); k++) {
@@ -168,8 +168,7 @@ static PetscErrorCode WriteAccess(void)
     PetscCall(ScalarSolveTo(&scalar, 1));
     PetscCall(ScalarCheck("write access", scalar.u, (changes[k] == ONE_RANK && !rank ? 3 : 1) * PetscExpReal(-1), TOLERANCE));
     PetscCall(ScalarClose(&scalar));
-    CHECK(changes[k] <= TOUCH ? solves[k] == solves[0] : solves[k] > solves[0], "change %d in a hook: %d solves, against %d",
-          (int)changes[k], (int)solves[k], (int)solves[0]);
+    CHECK(!k || solves[k] > solves[0], "change %d in a hook: %d solves, against %d", (int)changes[k], (int)solves[k], (int)solves[0]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -145,12 +145,13 @@ static PetscReal Least(TS ts)
   return ts->adapt->dt_min == (PetscReal)NO_LEAST && yields ? 0 : ts->adapt->dt_min;
 }
 
-static PetscErrorCode Ask(TS ts, PetscReal *next, PetscBool *accept)
+/* Every adaptor accepts a step that is its least, which a `forced` one is made to be. */
+static PetscErrorCode Ask(TS ts, PetscBool forced, PetscReal *next, PetscBool *accept)
 {
   const PetscReal least = ts->adapt->dt_min;
   PetscErrorCode  error;
 
-  ts->adapt->dt_min = Least(ts);
+  ts->adapt->dt_min = PetscMax(Least(ts), forced ? ts->time_step : 0);
   error             = TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, next, accept);
   ts->adapt->dt_min = least;
   return error;
@@ -182,24 +183,25 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   const PetscReal   error = attempt->report.error, h = ts->time_step;
   const PetscBool   event = (PetscBool)GLMEventIsStepping(ts);
   GLMLimits         limits;
+  PetscBool         forced;
 
   PetscFunctionBegin;
-  /* PETSc accepts the step after an event unseen, though it is a new first step. */
-  if (error > 1 && event && !ts->event->iterctr && !ts->adapt->always_accept && h > PetscMax(Least(ts), GLMFloor(ts))) {
+  /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
+  forced = (PetscBool)(h <= GLMFloor(ts) && (error <= 1 || attempt->plan.state.pace.forced++ < MAX_FORCED));
+  if (forced && error > 1) attempt->plan.state.pace.layers = 1;
+  /* PETSc accepts the step after an event unseen, though it is a new first step; and a lenient adaptor would creep along the floor. */
+  if (error > 1 && !ts->adapt->always_accept && h > Least(ts) && (h > GLMFloor(ts) ? event && !ts->event->iterctr : !event && !forced)) {
     *accept = PETSC_FALSE;
     limits  = Limits(ts, h * PetscMax(ts->adapt->clip[0], PetscPowReal(error, -1 / (PetscReal)tab->p) / 2), PETSC_FALSE);
     *next   = GLMControlRejected(control, &attempt->plan, &attempt->report, &limits, rejections);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
-  attempt->excused = (PetscBool)(error > 1 && h <= GLMFloor(ts) && attempt->plan.state.pace.forced++ < MAX_FORCED);
-  if (attempt->excused) attempt->plan.state.pace.layers = 1;
   attempt->pending = PETSC_TRUE;
   attempt->asked   = PETSC_FALSE;
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
   PetscCall(
       TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
-  PetscCall(Ask(ts, next, accept));
+  PetscCall(Ask(ts, forced, next, accept));
   attempt->pending = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
   if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);

@@ -86,8 +86,7 @@ static PetscErrorCode MeasureFixed(TS ts, PetscReal *size)
   const GLMHistory *history = &glm->run.history;
 
   PetscFunctionBegin;
-  if (glm->attempt.plan.restart || history->tab->family != GLM_GENERAL)
-    PetscFunctionReturn(VecNorm(GLMHistorySolution(history), NORM_1, size));
+  if (history->tab->family != GLM_GENERAL) PetscFunctionReturn(VecNorm(GLMHistorySolution(history), NORM_1, size));
   PetscCall(GLMHighestDifference(&glm->stepper, &(GLMScale){.tolerance = {ts->atol, ts->rtol, ts->vatol, ts->vrtol}}, size));
   glm->attempt.report.roughness = PetscMax(*size, PETSC_MACHINE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -287,7 +286,6 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscCall(TSRestartStep(ts));
     glm->record.alone = PETSC_FALSE;
   }
-  glm->record.solving = (PetscBool)(glm->record.monitored && !ts->reason);
   glm->attempt.open = glm->record.monitored = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,7 +19,6 @@ PetscErrorCode GLMRecordUpdate(TS ts, PetscReal time)
 
   PetscFunctionBegin;
   PetscCall(Observe(ts, record));
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &record->state));
   record->time         = time;
   record->interpolated = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,24 +65,6 @@ static PetscErrorCode ContactsChanged(TS ts, PetscMPIInt *changed)
 }
 
 /*
-  PETSc asks for a restart whenever a hook takes write access, even if only to look. Under error control the values and the witness
-  decide instead, and a kink that they do not show is met like any other. Nothing would show one in the derivatives.
-*/
-static PetscErrorCode ReviewAccess(TS ts)
-{
-  TS_IMEXGLM      *glm = GLMOf(ts);
-  PetscObjectState state;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
-  if (state != glm->record.state && glm->record.solving && glm->run.problem.witness.at.u && glm->stepper.adaptive && !glm->tape)
-    ts->steprestart = PETSC_FALSE;
-  PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol)); /* after a write on one rank, the others would keep its cached norms */
-  glm->record.state = state + 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
   What one rank alone has seen or been given must not send the ranks different ways, so the flags are those of all. Between two
   steps of a TSSolve() in which no rank has any callback to run, there is nothing to agree on.
 */
@@ -95,7 +76,7 @@ PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *cha
 
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
-  PetscCall(ReviewAccess(ts));
+  PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol)); /* after a write on one rank, the others would keep its cached norms */
   PetscCall(Observe(ts, &now));
   flags[GLM_FLAGGED] = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction ||
                        now.icontext != record->icontext || now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
@@ -164,7 +145,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time,
   PetscCall(GLMTry(ts, &glm));
   if (!glm || step < 0 || glm->adjoint.replaying) PetscFunctionReturn(PETSC_SUCCESS);
   glm->record.monitored = (PetscBool)!ts->reason;
-  if (ts->reason) glm->record.solving = glm->record.alone = PETSC_FALSE;
+  if (ts->reason) glm->record.alone = PETSC_FALSE;
   if (ts->reason > 0 && !glm->run.problem.witness.at.u && GLMRecordEndsNow(ts))
     PetscCall(GLMWitnessTake(&glm->run.problem, ts->ptime, GLMHistorySolution(&glm->run.history)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -23,18 +23,16 @@ enum {
 
 /* The TS as the history last saw it. */
 typedef struct {
-  PetscReal        time;  /* at which the history ends */
-  PetscObjectState state; /* of the solution */
-  PetscInt         events;
-  GLMIFunction     ifunction;
-  GLMRHSFunction   rhsfunction;
-  void            *icontext, *rhscontext;
-  PetscBool        monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
-  PetscBool        solving;      /* the last step did, and that solve has not ended */
-  PetscBool        alone;        /* GLM_CALLED was 0 at the last step of this solve */
-  PetscBool        numbered;     /* the functions may depend on the step number, as a run of this TS has shown */
-  PetscBool        interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
-  PetscReal        interpolationTime;
+  PetscReal      time; /* at which the history ends */
+  PetscInt       events;
+  GLMIFunction   ifunction;
+  GLMRHSFunction rhsfunction;
+  void          *icontext, *rhscontext;
+  PetscBool      monitored;    /* the next step comes from TSSolve(), which has just called the monitors */
+  PetscBool      alone;        /* GLM_CALLED was 0 at the last step of this solve */
+  PetscBool      numbered;     /* the functions may depend on the step number, as a run of this TS has shown */
+  PetscBool      interpolated; /* TSSolve() returned the interpolant at interpolationTime, not the step's end */
+  PetscReal      interpolationTime;
 } GLMRecord;
 
 typedef struct {
@@ -52,7 +50,6 @@ typedef struct {
   PetscBool   retry;   /* another try has gone before */
   PetscBool   pending; /* it awaits the adaptor */
   PetscBool   asked;   /* the adaptor asked for its error */
-  PetscBool   excused; /* it is told that there is none to speak of */
   PetscBool   outside; /* its last solve met the edge of the function's domain */
   PetscReal   theta;   /* of that stage */
   PetscMPIInt flags[GLM_FLAGS];

@@ -95,7 +95,7 @@ PetscErrorCode TSEvaluateStep_IMEXGLM(TS ts, PetscInt order, Vec U, PetscBool *d
   if (!possible) PetscFunctionReturn(PETSC_SUCCESS);
   glm->attempt.asked = PETSC_TRUE;
   GLMSumAdd(&sum, 1, embedded && glm->attempt.pending ? ts->vec_sol : GLMHistorySolution(history));
-  if (embedded && !(glm->attempt.pending && glm->attempt.excused)) GLMAddError(history, &sum);
+  if (embedded) GLMAddError(history, &sum);
   PetscCall(GLMTermsEvaluate(&sum.u, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,7 +109,6 @@ PetscErrorCode TSEvaluateWLTE_IMEXGLM(TS ts, NormType type, PetscInt *order, Pet
   attempt->asked = PETSC_TRUE;
   if (order) *order = GLMControlErrorOrder(&glm->run.control, &attempt->plan);
   if (glm->run.history.kind == GLM_STEP_NONE) *wlte = -1;
-  else if (attempt->pending && attempt->excused) *wlte = 1;
   else if (attempt->pending && attempt->report.error >= 0 && type == ts->adapt->wnormtype) *wlte = attempt->report.error;
   else {
     GLMAdaptSetScale(ts, PETSC_TRUE);

@@ -12,13 +12,6 @@ void GLMSettingsSetDefaults(TS_IMEXGLM *glm)
   glm->startRatio = DEFAULT_START_RATIO;
 }
 
-/* Not to be taken for the restart that PETSc asks for after a hook's write access. */
-static PetscErrorCode Restart(TS ts)
-{
-  GLMOf(ts)->record.solving = PETSC_FALSE;
-  return TSRestartStep(ts);
-}
-
 static PetscErrorCode RefuseUnknown(MPI_Comm comm, const char name[])
 {
   char known[1024] = "";
@@ -106,7 +99,7 @@ PetscErrorCode TSIMEXGLMSetFullyImplicit(TS ts, PetscBool flag)
   PetscCall(GLMTry(ts, &glm));
   if (!glm || glm->fullyImplicit == flag) PetscFunctionReturn(PETSC_SUCCESS);
   glm->fullyImplicit = flag;
-  PetscCall(Restart(ts));
+  PetscCall(TSRestartStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +134,7 @@ PetscErrorCode TSIMEXGLMSetStart(TS ts, TSIMEXGLMStartType type, PetscReal ratio
   PetscCheck(ratio >= MIN_START_RATIO && ratio <= MAX_START_RATIO, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The start's step ratio (-ts_imexglm_start_ratio) is %g but must be from %g to %g", (double)ratio, MIN_START_RATIO,
              MAX_START_RATIO);
-  if (type != glm->startType && glm->form == TS_IMEXGLM_RHS_RESIDUAL) PetscCall(Restart(ts));
+  if (type != glm->startType && glm->form == TS_IMEXGLM_RHS_RESIDUAL) PetscCall(TSRestartStep(ts));
   glm->startType  = type;
   glm->startRatio = ratio;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -200,7 +193,7 @@ PetscErrorCode TSIMEXGLMSetRHSForm(TS ts, TSIMEXGLMRHSForm form)
   if (!glm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(form == TS_IMEXGLM_RHS_SLOPE || form == TS_IMEXGLM_RHS_RESIDUAL, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "Unknown RHS form %d; use TS_IMEXGLM_RHS_SLOPE or TS_IMEXGLM_RHS_RESIDUAL", (int)form);
-  if (form != glm->form) PetscCall(Restart(ts));
+  if (form != glm->form) PetscCall(TSRestartStep(ts));
   glm->form        = form;
   glm->formSettled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -41,10 +41,10 @@ void GLMEffortForget(GLMEffort *effort)
   if (effort->rate > 0) effort->rate = PETSC_INFINITY;
 }
 
-/* The Krylov method has failed on a step h, after so many iterations. */
+/* The Krylov method has failed on a step h, after so many iterations. Under a bar, at a length that has served, the length is not the cause. */
 void GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations)
 {
-  Bar(effort, 0, PETSC_INFINITY, h / 2, iterations + TRIFLE);
+  Bar(effort, 0, PETSC_INFINITY, h / 2, effort->debt > 0 && h <= effort->h ? 0 : iterations + TRIFLE);
 }
 
 PetscReal GLMEffortLongest(const GLMEffort *effort)

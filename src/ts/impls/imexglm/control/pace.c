@@ -51,17 +51,20 @@ static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *l
                      saving * limits->horizon / pace->h > report->price);
 }
 
-static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits, PetscReal *ratio)
+/* *owed is the step to come back to. A program's cuts would otherwise add up, each beginning a hold. */
+static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits, PetscReal *ratio, PetscReal *owed)
 {
   const GLMPace  *pace  = &control->now.pace;
   const PetscReal ideal = Ideal(limits, pace->peak, control->members[0].p);
+  const PetscReal most  = PetscMin(limits->maxRatio, limits->longest / pace->h);
   PetscReal       maxRatio;
 
   PetscFunctionBegin;
   *ratio = 1;
+  *owed  = limits->proposed < 1 ? 0 : PetscMin(pace->wanted, ideal * pace->h);
   if (limits->proposed < 1) {
     if (!pace->hold || pace->error > 1) *ratio = (pace->error > ALARM ? GENERAL_CUT : 1) * MARGIN * limits->proposed;
-  } else if (ideal >= RESTART_GROWTH && limits->proposed > 1 && PetscMin(limits->maxRatio, limits->longest / pace->h) >= RESTART_GROWTH) {
+  } else if (2 * pace->h < *owed || (limits->proposed > 1 && PetscMin(ideal, most) >= RESTART_GROWTH)) {
     *ratio = PetscMin(ideal, limits->maxRatio);
   } else if (!pace->hold) {
     PetscCall(GLMControlMaxRatio(control, &maxRatio));
@@ -189,12 +192,13 @@ PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, co
 
 /*
   At fixed step a general method would amplify a kink that it has stepped over, so it starts again if that could pass the tolerances.
-  What a start or a change of step has left may rise as much. That is no kink, and more starts would only amplify any waves in it.
+  The roughness of a start, or the one `before` a change of step, may rise as much. That is no kink, and more starts would only amplify
+  any waves in it.
 */
-static void HeedKink(GLMPace *pace, PetscReal roughness, PetscReal growth)
+static void HeedKink(GLMPace *pace, PetscReal before, PetscReal roughness, PetscReal growth)
 {
-  if (pace->peak == 0) pace->peak = roughness * growth / (SUDDEN * PEAK_FADING);
-  else if (roughness > PetscMax(SUDDEN * pace->peak, 1 / growth)) pace->layers = 1;
+  if (pace->peak == 0) pace->peak = (before > 0 ? before : roughness) * growth / (SUDDEN * PEAK_FADING);
+  if (roughness > PetscMax(SUDDEN * pace->peak, 1 / growth)) pace->layers = 1;
 }
 
 /* The step was accepted, whoever chooses the next. */
@@ -206,7 +210,8 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   control->before = control->now;
   control->now    = plan->state;
   pace->error     = PetscMax(report->error, report->roughness);
-  if (report->roughness > 0) HeedKink(pace, report->roughness, control->members[0].stiffGrowth);
+  if (report->roughness > 0)
+    HeedKink(pace, plan->restart ? 0 : control->before.pace.error, report->roughness, control->members[0].stiffGrowth);
   pace->peak = PetscMax(pace->error, PEAK_FADING * pace->peak);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
@@ -223,10 +228,10 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
   GLMPace        *pace   = &control->now.pace;
   const GLMFamily family = control->members[pace->next].family;
   const PetscReal h      = pace->h;
-  PetscReal       ratio, free = 0;
+  PetscReal       ratio, free = 0, owed = 0;
 
   PetscFunctionBegin;
-  if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio));
+  if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio, &owed));
   else if (plan->restart && GLMChoiceWantsOneStep(&control->now.choice, PETSC_TRUE)) ratio = OneStepRatio(control, plan, report, limits);
   else if (plan->restart) ratio = free = FirstMultistepRatio(control, plan, report, limits);
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
@@ -237,8 +242,9 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
   if (control->automatic)
     GLMChoiceHeedWaves(control, report, limits, PetscMin(PetscMin(free * h, limits->longest), PetscMax(limits->remaining, h)), next);
   if (pace->next != pace->member && !plan->restart && !control->why) control->why = "it allows a longer step";
-  pace->wanted = *next = PetscMin(*next, limits->longest);
-  *next                = Even(limits, h, *next, (PetscBool)(!pace->hold && family == GLM_GENERAL));
+  *next        = PetscMin(*next, limits->longest);
+  pace->wanted = PetscMax(*next, pace->next ? 0 : owed);
+  *next        = Even(limits, h, *next, (PetscBool)(!pace->hold && family == GLM_GENERAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

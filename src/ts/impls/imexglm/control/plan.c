@@ -118,14 +118,31 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
                                 (last->hold && (!situation->adaptive || situation->partial || ratio > 1 || last->strained)));
     pace->strained = (PetscBool)(last->hold > 0);
   }
-  /* A multistep method is stable without a hold, and a program that keeps cutting its step would never let one end. */
-  if (tab->family == GLM_MULTISTEP && situation->adaptive && !situation->rejections && last->hold && last->wanted >= last->h)
-    hold = last->hold;
+  /* A multistep method is stable without a hold. A program that keeps cutting its step would never let one end, or a longer step pay. */
+  if (tab->family == GLM_MULTISTEP && situation->adaptive && !situation->rejections && last->hold && last->wanted >= last->h) {
+    hold       = last->hold;
+    pace->lost = last->lost;
+  }
   pace->hold = hold - 1;
   /* With the shift of equal steps, the error of the first uneven one falls only in proportion to h. */
   plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart &&
                                (situation->rejections || situation->price < GLM_CHEAP));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By how much the polynomial through the last p + 1 solutions amplifies their roundoff at the step's end. */
+static PetscReal Amplification(const GLMSituation *situation, PetscInt p)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt j = 0; j <= p; j++) {
+    PetscReal weight = 1;
+
+    for (PetscInt k = 0; k <= p; k++)
+      if (k != j) weight *= (situation->h + situation->past[k]) / (situation->past[k] - situation->past[j]);
+    sum += PetscAbsReal(weight);
+  }
+  return sum;
 }
 
 /* Can this member not go on from the history as it is? */
@@ -139,9 +156,7 @@ static PetscBool NeedsStart(const GLMControl *control, const GLMSituation *situa
   if (last->member != member && !situation->adaptive) return PETSC_TRUE;                   /* nothing would see a poor handover */
   if (member == 0 && (situation->rejections >= RESCALED_TRIES || last->member == GLM_RUNGE_KUTTA)) return PETSC_TRUE;
   if (member == 0 && situation->external) return PETSC_FALSE;
-  if (situation->order < p) return PETSC_TRUE;
-  return (PetscBool)(situation->h > 2 * situation->past[p] &&
-                     PetscPowRealInt((PetscReal)p * situation->h / situation->past[p], p) > MAX_EXTRAPOLATION);
+  return (PetscBool)(situation->order < p || !(Amplification(situation, p) <= MAX_EXTRAPOLATION));
 }
 
 /* In place of a step from the history: a start, or the one-step pair. */

@@ -5,7 +5,8 @@
 #define JUMP_WEIGHT 0.1
 
 /* A multistep method's local errors add up over several steps for each one of the others. This brings its global error in line. */
-#define MULTISTEP 14.0
+#define MULTISTEP    14.0
+#define LEAST_WEIGHT 0.2 /* of the prediction's miss: after a deep cut little of it is error if all is smooth, but at a kink all of it is */
 
 typedef PetscReal Basis[GLM_MAX_NODES][GLM_MAX_NODES];
 
@@ -247,7 +248,7 @@ static void AddOwnMultistepError(const GLMHistory *history, GLMSum *sum)
   PetscReal         defect = 1 / GLMHistoryDiagonal(history, 0), oldest = 1;
 
   for (PetscInt j = 0; j <= tab->p; j++) defect -= oldest = 1 / (1 - history->values[j].t / h);
-  defect = MULTISTEP * PetscMax(PetscAbsReal(defect), oldest);
+  defect = PetscMax(MULTISTEP * PetscMax(PetscAbsReal(defect), oldest), LEAST_WEIGHT);
   GLMSumAdd(sum, defect, history->Y[0]);
   GLMAddPast(history, tab->p + 1, h, h, 0, -defect, sum);
   GLMSumAddPair(sum, -MULTISTEP * h, history->slope[0][GLM_EXPLICIT]);

@@ -258,7 +258,8 @@ static PetscErrorCode LookCloser(GLMProblem *problem, Vec X, PetscBool *assemble
   PetscCall(SNESGetKSP(problem->solver.snes, &ksp));
   PetscCall(KSPGetErrorIfNotConverged(ksp, &strict));
   PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(own) - !mass; i++) PetscCall(GLMPoolGet(problem->pool, own[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(own); i++)
+    if (mass || own[i] != &look.spare) PetscCall(GLMPoolGet(problem->pool, own[i]));
   PetscCall(GLMEntriesTolerances(problem->interest.tolerance, X, NULL, 0, look.unit));
   if (!*assembled) PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
   if (mass) PetscCall(FindIndex(&look, X));
