@@ -173,6 +173,31 @@ FORMULA(KinkedCubic)
   out[0] = udot[0] + udot[0] * udot[0] * udot[0] - (slope + slope * slope * slope);
 }
 
+FORMULA(StiffCubic)
+{
+  const Number slope = s->p[0] * cos(t);
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] + 1e6 * (u[0] - 2 - s->p[0] * sin(t)) - (slope + slope * slope * slope);
+}
+
+/* PETSc's Newton method needs one iteration from a good guess. A gradient's short steps need their slopes right. */
+static PetscErrorCode NewtonFromGoodGuess(void)
+{
+  System  plain    = {.n = 1, .F = Nonlinear, .initial = {2}, .end = 2};
+  System  recorded = {.n = 1, .F = StiffCubic, .initial = {2}, .p = {2}, .end = 1, .derivatives = PETSC_TRUE};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&plain, "-ts_dt 1e-3 -ts_atol 1e-9 -ts_rtol 1e-9 -snes_type newtonls", &o));
+  CHECK(fabs(o.u[0] - 2 - sin(2)) < 1e-9 && 2 * o.iterations < 3 * o.steps, "newtonls takes %d iterations in %d steps", (int)o.iterations,
+        (int)o.steps);
+  PetscCall(SystemRun(
+      &recorded,
+      "-ts_dt 1e-3 -ts_atol 1e-8 -ts_rtol 1e-8 -snes_type newtonls -ts_max_steps 500 -ts_save_trajectory -ts_trajectory_type memory", &o));
+  CHECK_NEAR("newtonls on a recorded cube of the slope", o.u[0], 2 + 2 * sin(1), 1e-8);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const System wave = {.n = 1, .F = Wave, .end = 5}, cubic = {.n = 1, .F = Cubic, .initial = {2}, .end = 0.125};
@@ -204,6 +229,7 @@ static PetscErrorCode Test(void)
   PetscCall(CutsOfGeneralMethod());
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
+  PetscCall(NewtonFromGoodGuess());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -122,19 +122,24 @@ static PetscErrorCode SolveLinear(GLMSolver *solver, PetscBool has, Task *task)
 }
 
 /* A tolerance relative to the first residual cannot be met from a guess that is nearly exact, so it is moved towards the safe one. */
-static PetscErrorCode SolveNonlinear(GLMSolver *solver, PetscBool has, Task *task)
+static PetscErrorCode Spoil(GLMSolver *solver, Vec X)
 {
-  Vec       X = task->X, safe = solver->goal.safe;
-  PetscReal size, distance, weight;
+  PetscReal size, distance;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverWork(X, &solver->probe));
-  PetscCall(VecWAXPY(solver->probe, -1, X, safe));
+  PetscCall(VecWAXPY(solver->probe, -1, X, solver->goal.safe));
   PetscCall(GLMSolverNorm(solver->probe, &distance));
   PetscCall(GLMSolverNorm(X, &size));
-  weight = GUESS_ERROR * size < distance ? GUESS_ERROR * size / distance : 1;
-  if (weight < 1) PetscCall(VecAXPY(X, weight, solver->probe));
-  else PetscCall(VecCopy(safe, X));
+  PetscCall(GUESS_ERROR * size < distance ? VecAXPY(X, GUESS_ERROR * size / distance, solver->probe) : VecCopy(solver->goal.safe, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A test of the update ends the solve from any guess. From a spoilt one it would end a short step's with the slope still far off. */
+static PetscErrorCode SolveNonlinear(GLMSolver *solver, PetscBool has, PetscBool testsUpdate, Task *task)
+{
+  PetscFunctionBegin;
+  if (!testsUpdate) PetscCall(Spoil(solver, task->X));
   if (solver->age.solves > MAX_UNSEEN && solver->snes->lagjacobian == 1 && solver->snes->lagpreconditioner == 1) has = PETSC_FALSE;
   PetscCall(SolveAsChosen(solver, (PetscBool)!has, task));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -291,13 +296,15 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
     PetscCall(GLMNewtonAttach(snes, NULL));
     PetscCall(error);
   } else {
-    PetscCall((linear ? SolveLinear : SolveNonlinear)(solver, has, &task));
+    const PetscBool usual = (PetscBool)(newton && !linear && snes->ops->converged == SNESConvergedDefault);
+
+    PetscCall(linear ? SolveLinear(solver, has, &task)
+                     : SolveNonlinear(solver, has, (PetscBool)(usual && snes->stol >= GLM_EXACT_SOLVE), &task));
     if (snes->reason < 0) {
       PetscCall(SolveFromSafeGuess(solver, &task));
       PetscCall(AcceptRoundoff(solver, X));
     }
-    if (newton && !linear && solver->goal.tolerance && snes->reason > 0 && snes->ops->converged == SNESConvergedDefault)
-      PetscCall(Verify(solver, &task));
+    if (usual && solver->goal.tolerance && snes->reason > 0) PetscCall(Verify(solver, &task));
   }
   solver->age.solves++;
   *iterations += task.iterations;
