@@ -149,6 +149,25 @@ FORMULA(ImplicitJump)
   out[0] = udot[0] - out[0];
 }
 
+/* In units of the step times the jump, a start errs by under a half, and the methods' own stages by 2 to 13. */
+static PetscErrorCode JumpsAtFixedStep(void)
+{
+  static const char *const types[] = {"auto", "super5", "dimsim4", "dimsim5"};
+  const double             h       = 1 / 64.0;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 8 * 10; k++) {
+    const int    place  = k / 8;
+    const double corner = 1 + place * h / 10;
+    System       s      = {.n = 1, .F = k % 2 ? ImplicitJump : NULL, .G = k % 2 ? NULL : Jump, .p = {corner}, .end = 1.25};
+    Outcome      o;
+
+    PetscCall(SystemRun(&s, Text(AT_STEP "%g -ts_imexglm_type %s", h, types[k / 2 % 4]), &o));
+    CHECK_NEAR(Text("%s with a jump at %g", types[k / 2 % 4], corner), o.u[0], sin(1.25) + 1.25 - corner, place ? h / 2 : 1e-8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The steps are cut to a thousandth of those in the history, beside which the estimate of a smooth solution's error is faint. */
 static PetscErrorCode JumpsAfterDeepCuts(void)
 {
@@ -503,6 +522,7 @@ static PetscErrorCode Test(void)
   PetscCall(SteepSlope());
   PetscCall(KinksAtFixedStep());
   PetscCall(KinksAfterChanges());
+  PetscCall(JumpsAtFixedStep());
   PetscCall(KinksAtTheFloor());
   PetscCall(CreepAtTheFloor());
   PetscCall(JumpsAfterDeepCuts());

@@ -159,6 +159,20 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A start crosses a kink with a small part of a general method's error, and with none if it lies at the beginning. Another follows. */
+static PetscErrorCode Retake(TS ts, PetscInt rejections, GLMStartReport *start, PetscBool *ok)
+{
+  TS_IMEXGLM *glm = GLMOf(ts);
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(ts, "The step from time %g has met a kink\n", (double)ts->ptime));
+  GLMHistoryDropStep(&glm->run.history);
+  GLMHistoryForget(&glm->run.history);
+  PetscCall(Attempt(ts, rejections, start, ok));
+  glm->attempt.report.layer = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A new history, of the solution alone. */
 static PetscErrorCode BeginAfresh(TS ts)
 {
@@ -271,6 +285,8 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscReal       next  = tried;
 
     PetscCall(Attempt(ts, rejections, &start, &ok));
+    if (ok && GLMControlSeesKink(&glm->run.control, &glm->attempt.plan, &glm->attempt.report))
+      PetscCall(Retake(ts, rejections, &start, &ok));
     if (ok) PetscCall(GLMAdaptChoose(ts, rejections, &next, &accept));
     if (ok && accept) {
       PetscCall(Accept(ts, next));

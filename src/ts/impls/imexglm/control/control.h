@@ -103,7 +103,7 @@ typedef struct {
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      roughness;               /* of a general method's stages at fixed step: their weighted highest difference; otherwise 0 */
   PetscReal      frequency;               /* of the waves in g, or 0 */
-  PetscBool      layer;                   /* a start crossed one */
+  PetscBool      layer;                   /* a start crossed one, or a kink */
   PetscBool      projected;               /* or put a tangent onto the constraints */
   PetscReal      errors[GLM_MAX_BDF + 1]; /* that IMEX-BDF of each order would have */
   GLMGuessReport fit;
@@ -126,6 +126,7 @@ PetscInt       GLMControlSolves(const GLMControl *control, const GLMPlan *plan);
 
 /* pace.c */
 PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
+PetscBool      GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
 void           GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
 PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,
                                   PetscReal *next);

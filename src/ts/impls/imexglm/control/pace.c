@@ -191,28 +191,34 @@ PetscBool GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, co
 }
 
 /*
-  At fixed step a general method would amplify a kink that it has stepped over, so it starts again if that could pass the tolerances.
-  The roughness of a start, or the one `before` a change of step, may rise as much. That is no kink, and more starts would only amplify
-  any waves in it.
+  At fixed step, the roughness that is usual. That of a start, or the one before a change of step, may rise by the method's growth.
+  That is no kink, and more starts would only amplify any waves in it.
 */
-static void HeedKink(GLMPace *pace, PetscReal before, PetscReal roughness, PetscReal growth)
+static PetscReal Usual(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
 {
-  if (pace->peak == 0) pace->peak = (before > 0 ? before : roughness) * growth / (SUDDEN * PEAK_FADING);
-  if (roughness > PetscMax(SUDDEN * pace->peak, 1 / growth)) pace->layers = 1;
+  const PetscReal before = !plan->restart && control->now.pace.error > 0 ? control->now.pace.error : report->roughness;
+
+  return plan->state.pace.peak > 0 ? plan->state.pace.peak : before * control->members[0].stiffGrowth / (SUDDEN * PEAK_FADING);
+}
+
+/* Have a general method's stages, at fixed step, met a kink that they could amplify past the tolerances? */
+PetscBool GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
+{
+  return (PetscBool)(!plan->restart &&
+                     report->roughness > PetscMax(SUDDEN * Usual(control, plan, report), 1 / control->members[0].stiffGrowth));
 }
 
 /* The step was accepted, whoever chooses the next. */
 void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive)
 {
-  GLMPace *pace = &control->now.pace;
+  GLMPace        *pace = &control->now.pace;
+  const PetscReal peak = report->roughness > 0 ? Usual(control, plan, report) : plan->state.pace.peak;
 
   control->why    = NULL;
   control->before = control->now;
   control->now    = plan->state;
   pace->error     = PetscMax(report->error, report->roughness);
-  if (report->roughness > 0)
-    HeedKink(pace, plan->restart ? 0 : control->before.pace.error, report->roughness, control->members[0].stiffGrowth);
-  pace->peak = PetscMax(pace->error, PEAK_FADING * pace->peak);
+  pace->peak      = PetscMax(pace->error, PEAK_FADING * peak);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
     pace->layers = control->before.pace.layers + 1;
