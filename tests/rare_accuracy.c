@@ -370,6 +370,26 @@ static PetscErrorCode RollBacksAtIndex2(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Line)
+{
+  out[0] = udot[0] - 1.3 + s->p[0] * (u[0] - 1.3 * (t - 1));
+}
+
+/* A stage and the solution before it are both zero, and the slope's roundoff is all that there is. */
+static PetscErrorCode ThroughZero(void)
+{
+  PetscFunctionBeginUser;
+  FOR_METHODS (method)
+    for (int k = 0; k < 10; k++) {
+      System  s = {.n = 1, .F = Line, .initial = {-1.3}, .p = {1 + k * k * k}, .end = 1.2};
+      Outcome o;
+
+      PetscCall(SystemRun(&s, Text(AT_STEP "%g -ts_imexglm_type %s", k % 2 ? 0.1 : 0.01, method->name), &o));
+      CHECK_NEAR(Text("%s on a line through zero", method->name), o.u[0], 0.26, 1e-11);
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The last digits of the algebraic rows are noise, as after an inner iteration. */
 FORMULA(Noisy)
 {
@@ -534,6 +554,7 @@ static PetscErrorCode Test(void)
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
   PetscCall(RollBacksAtIndex2());
+  PetscCall(ThroughZero());
   PetscCall(ToleranceUnderRoundoff());
   PetscCall(FaintAtFixedStep());
   PetscCall(InconsistentAndFaint());

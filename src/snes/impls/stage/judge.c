@@ -34,13 +34,12 @@ PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X)
   PetscCall(GLMSolverWork(X, &solver->floor));
   PetscCall(GLMSolverWork(X, &solver->gauge));
   PetscCall(GLMEntriesScale(X, goal->safe, NULL, solver->scale));
+  if (goal->known) PetscCall(GLMEntriesKeepLarger(solver->scale, goal->known));
   PetscCall(Gauge(solver, solver->scale, solver->gauge, solver->floor));
   PetscCall(VecScale(solver->floor, GLM_ROUNDOFF));
-  if (goal->tolerance) {
-    PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
-    PetscCall(Gauge(solver, solver->scale, solver->scale, solver->gauge));
-    PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
-  } else PetscCall(VecAXPBY(solver->gauge, 1 / GLM_ROUNDOFF, 0, solver->floor));
+  PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
+  PetscCall(Gauge(solver, solver->scale, solver->scale, solver->gauge));
+  PetscCall(GLMEntriesScale(X, goal->safe, goal->tolerance, solver->scale));
   solver->age.gauged = PETSC_TRUE;
   PetscCall(VecDestroy(&solver->rows));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,6 +27,7 @@ typedef struct {
   PetscBool hasty;     /* a failure costs only a shorter step, which is cheaper than a long search */
   PetscReal budget;    /* and then a linear solve may be given up after so many iterations, unless this is 0 */
   PetscReal part;      /* an error under this part of the first update may be left too, since the caller will iterate */
+  Vec       known;     /* the slope comes from the difference to this, and has its roundoff even where X is 0; or NULL */
   void     *domain, *context;
   PetscErrorCode (*admit)(void *domain, Vec X, PetscBool *inside); /* the function's domain, or NULL */
   /* Before a matrix is formed at X. It may borrow the SNES, and must then leave the residual and the matrix there assembled. */

@@ -23,6 +23,7 @@ PetscErrorCode GLMProblemSolve(GLMProblem *problem, PetscReal time, GLMPair Z, V
 
   PetscFunctionBegin;
   if (GLMStructureIsWanted(problem)) solver->age.shift = 0;
+  solver->goal.known   = Z.u;
   solver->goal.examine = GLMStructureExamine;
   solver->goal.context = problem;
   /* A shift that differs by roundoff, as from a start to IMEX-BDF, is the same. */
