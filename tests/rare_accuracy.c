@@ -339,6 +339,81 @@ static PetscErrorCode LooseKrylov(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define ROD 20
+
+static double Warmth(int i, double t)
+{
+  return 2 + sin(2 * t + 0.2 * i);
+}
+
+/* Heat in a rod, with a last row that prescribes the end's value and weighs p[0]. The sources make Warmth() the solution. */
+FORMULA(Heated)
+{
+  Number e[ROD + 1] = {0};
+
+  for (int i = 0; i < ROD; i++) e[i + 1] = u[i] - Warmth(i, t);
+  for (int i = 0; i < ROD - 1; i++) out[i] = udot[i] - 2 * cos(2 * t + 0.2 * i) - 4000 * (e[i] - 2 * e[i + 1] + e[i + 2]);
+  out[ROD - 1] = s->p[0] * e[ROD];
+}
+
+/* PETSc's types look at a norm or at nothing, and the methods feed on what a Krylov method leaves in a row. */
+static PetscErrorCode RemainderOfOtherTypes(void)
+{
+  static const char *const solvers[] = {"-pc_type none", "-pc_type jacobi -ksp_pc_side right", "-pc_type jacobi -ksp_rtol 1e-2"};
+  static const char *const steps[]   = {AT_STEP "0.02", AT_STEP "0.02 -ts_imexglm_type dimsim5", "-ts_dt 0.02 -ts_max_steps 400"};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2 * 3 * 3 * 3; k++) {
+    const char *type = k % 2 ? "ksponly" : "newtonls", *solver = solvers[k / 2 % 3], *step = steps[k / 6 % 3];
+    System      s = {.n = ROD, .F = Heated, .p = {(double[]){1, 1e-2, 1e9}[k / 18]}, .end = 2};
+    Outcome     o;
+
+    for (int i = 0; i < ROD; i++) s.initial[i] = Warmth(i, 0);
+    PetscCall(SystemRun(&s, Text("-snes_type %s %s %s", type, solver, step), &o));
+    for (int i = 0; i < ROD; i++)
+      CHECK_NEAR(Text("a rod with an end of weight %g, %s %s %s", creal(s.p[0]), type, solver, step), o.u[i], Warmth(i, 2), 1e-6);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The second unknown is a billionth of the first, and its stiffness grows thirtyfold. */
+FORMULA(Stiffening)
+{
+  out[0] = udot[0] - cos(t);
+  out[1] = udot[1] - 1e-9 * cos(t) + 100 * pow(30, t) * (u[1] - 1e-9 * (2 + sin(t)));
+}
+
+/* The second unknown is zero but for noise, and the third has noise in its last digits. */
+FORMULA(Rustling)
+{
+  const double noise = sin(1e17 * creal(u[0] + u[2]) + 1e33 * creal(u[1]));
+
+  out[0] = udot[0] - cos(t);
+  out[1] = udot[1] + 100 * u[1] + 1e-14 * noise;
+  out[2] = udot[2] - cos(t) + 100 * (u[2] - 2 - sin(t) + 1e-11 * noise);
+}
+
+/* A matrix that was to last for ever is replaced once it has gone stale, but not for noise. */
+static PetscErrorCode FrozenMatrix(void)
+{
+  static const char *const types[] = {"ksponly", "newtonls -snes_rtol 0.1"};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    const char *frozen = "-snes_lag_jacobian -2 -snes_lag_jacobian_persists";
+    System      s      = {.n = 2, .F = Stiffening, .initial = {2, 2e-9}, .end = 1};
+    Outcome     o;
+
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s -snes_type %s", frozen, types[k]), &o));
+    CHECK_NEAR(Text("a stale matrix under %s", types[k]), 1e9 * o.u[1], 2 + sin(1), 1e-5);
+    s = (System){.n = 3, .F = Rustling, .initial = {2, 0, 2}, .end = 4};
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s -snes_type %s", frozen, types[k]), &o));
+    CHECK(fabs(o.u[2] - 2 - sin(4)) < 1e-7 && o.iterations < 5 * o.steps, "noise under %s: %d iterations in %d steps", types[k],
+          (int)o.iterations, (int)o.steps);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The multiplier is 1 + sin(t), and of index 2. */
 FORMULA(Guided)
 {
@@ -553,6 +628,8 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
+  PetscCall(RemainderOfOtherTypes());
+  PetscCall(FrozenMatrix());
   PetscCall(RollBacksAtIndex2());
   PetscCall(ThroughZero());
   PetscCall(ToleranceUnderRoundoff());

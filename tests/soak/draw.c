@@ -80,9 +80,7 @@ static double DrawSolver(Draw *d)
   Append(d, d->dense ? direct[strstr(solver, "_mf") ? 0 : (int)Uniform(0, COUNT(direct))]
                      : krylov[(int)Uniform(0, COUNT(krylov) - gradient * 2)]);
   if (!d->dense) Append(d, PICK(method));
-  if (d->e.linear && (d->dense || !strstr(d->shared, "-ksp_rtol 1e-2")) && !strstr(d->shared, "_ew") && d->splitting != FULLY_IMPLICIT &&
-      Chance(0.2))
-    solver = "-snes_type ksponly";
+  if (d->e.linear && d->splitting != FULLY_IMPLICIT && Chance(0.2)) solver = "-snes_type ksponly";
   Append(d, solver);
   return d->dense && (!solver[0] || strstr(solver, "lag")) ? 12 : 1;
 }

@@ -12,6 +12,10 @@
 #define MAX_HIDDEN   1e5  /* an old matrix that is this much too stiff could hide an error under its roundoff */
 #define SMALL_UPDATE 10   /* times the error allowed, which is still under the tolerance */
 #define CANCELLED    0.1  /* a sum that is less than this of its terms */
+#define MAX_NOISE    11   /* roundoff times 4 to this power is its square root */
+#define FINE         0.02 /* tolerances that another SNES type may leave without making the error estimate noisy */
+#define GROSS        10   /* and at all */
+#define STABLE       1e-4 /* without tolerances, the same of its update and of the solution: the methods' stiff growth would feed on more */
 
 static PetscErrorCode Gauge(GLMSolver *solver, Vec sizes, Vec work, Vec gauge)
 {
@@ -105,6 +109,28 @@ static PetscErrorCode Measure(const GLMSolver *solver, GLMIteration *iteration, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An iteration has stalled above roundoff. */
+void GLMSolverNoteNoise(GLMSolver *solver)
+{
+  solver->age.noise = PetscMin(solver->age.noise + 2, MAX_NOISE);
+}
+
+/* A row of R that stands for more than an error of this size in every unknown, and so many times its roundoff; or -1. */
+static PetscErrorCode FindRow(GLMSolver *solver, Vec R, PetscReal size, PetscReal noise, PetscInt *row)
+{
+  PetscFunctionBegin;
+  if (!solver->rows) {
+    Vec work;
+
+    PetscCall(VecDuplicate(R, &solver->rows));
+    PetscCall(VecDuplicate(R, &work));
+    PetscCall(Gauge(solver, NULL, work, solver->rows));
+    PetscCall(VecDestroy(&work));
+  }
+  PetscCall(GLMEntriesExceed((GLMExcess){R, size, solver->rows, noise, solver->floor}, NULL, row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Without tolerances. What a Krylov method leaves is small in its norm only, and the tail of a pulse cannot be had to its own size.
   So each row is held only to the largest update. The norm alone will not do, as a faint row is nothing in it. A method that the user
@@ -121,17 +147,8 @@ static PetscErrorCode ForgiveKrylov(GLMSolver *solver, const GLMIteration *itera
   PetscCall(GLMSolverNorm(iteration->firstUpdate, &target));
   PetscCall(GLMSolverNorm(iteration->X, &size));
   if (!(left * update <= solver->goal.share * target + GLM_ROUNDOFF * size)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!solver->rows) {
-    Vec work;
-
-    PetscCall(VecDuplicate(iteration->X, &solver->rows));
-    PetscCall(VecDuplicate(iteration->X, &work));
-    PetscCall(Gauge(solver, NULL, work, solver->rows));
-    PetscCall(VecDestroy(&work));
-  }
   PetscCall(VecNorm(iteration->firstUpdate, NORM_INFINITY, &target));
-  PetscCall(GLMEntriesExceed((GLMExcess){iteration->linear, solver->goal.share * target, solver->rows, iteration->noise, solver->floor},
-                             NULL, &row));
+  PetscCall(FindRow(solver, iteration->linear, solver->goal.share * target, iteration->noise, &row));
   if (row < 0) verdict->error = PetscMin(verdict->error, verdict->matrix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -173,5 +190,45 @@ PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k
   if (verdict->error > 1 || !solver->untested || !solver->age.solves) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DropIfFarTooStiff(solver, X, R));
   if (solver->age.shift == 0) verdict->error = verdict->matrix = MAX_HIDDEN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does a row of the residual R stand for more than so many tolerances? The gauge may be old, so it is taken again before that is believed. */
+PetscErrorCode GLMSolverExceeds(GLMSolver *solver, Vec X, Vec R, PetscReal tolerances, PetscBool *exceeds)
+{
+  PetscInt row = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt fresh = !solver->age.gauged; fresh < 2 && row >= 0; fresh++) {
+    if (fresh) PetscCall(GLMSolverGauge(solver, X));
+    PetscCall(GLMEntriesExceed((GLMExcess){R, tolerances, solver->gauge, GROSS, solver->floor}, NULL, &row));
+  }
+  *exceeds = (PetscBool)(row >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Has another SNES type left more in a row of its residual R than is fine; or if `gross`, more than may be left at all? Without
+  tolerances a Krylov method is measured by the largest unknown. A factorisation can serve each by its own size, but for noise.
+*/
+PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gross, PetscBool *unsolved)
+{
+  const PetscReal noise = PetscPowReal(4, gross ? MAX_NOISE : solver->age.noise);
+  PetscBool       factored;
+  MatSolverType   package;
+  PetscReal       size, way;
+  PetscInt        row;
+
+  PetscFunctionBegin;
+  if (solver->goal.tolerance)
+    PetscFunctionReturn(GLMSolverExceeds(solver, X, R, gross ? GROSS : PetscMin(FINE, solver->goal.share), unsolved));
+  if (!solver->age.gauged) PetscCall(GLMSolverGauge(solver, X));
+  PetscCall(GLMSolverIsFactored(solver, &factored, &package));
+  PetscCall(VecNorm(X, NORM_INFINITY, &size));
+  if (!gross) PetscCall(VecWAXPY(solver->probe, -1, X, solver->guess));
+  PetscCall(VecNorm(gross ? X : solver->probe, NORM_INFINITY, &way));
+  PetscCall(FindRow(solver, R, factored ? (noise - 1) * GLM_ROUNDOFF * size : STABLE * way, noise * GROSS, &row));
+  *unsolved = (PetscBool)(row >= 0);
+  if (*unsolved && factored) PetscCall(GLMSolverExceeds(solver, X, R, size > 0 ? STABLE * way / size : 0, unsolved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,8 +14,8 @@ PetscErrorCode GLMSolverWork(Vec like, Vec *work)
 /* Frees the vectors, and forgets the matrix. */
 PetscErrorCode GLMSolverReset(GLMSolver *solver)
 {
-  Vec *const vectors[] = {&solver->point, &solver->scale,  &solver->gauge, &solver->floor,       &solver->before,
-                          &solver->rows,  &solver->linear, &solver->probe, &solver->firstUpdate, &solver->firstResidual};
+  Vec *const vectors[] = {&solver->point,  &solver->scale, &solver->gauge,       &solver->floor,         &solver->before, &solver->rows,
+                          &solver->linear, &solver->probe, &solver->firstUpdate, &solver->firstResidual, &solver->guess};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));

@@ -10,8 +10,7 @@
 #define HASTY_ITERATIONS 3 /* of a careful attempt that is still slow, where a shorter step is cheaper */
 #define MAX_CUTS         10
 #define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
-#define MAX_NOISE        11  /* roundoff times 4 to this power is its square root */
-#define LOUDEST          1e8 /* times roundoff: that square root, with room for a gauge that errs low */
+#define LOUDEST          1e8 /* times roundoff: its square root, with room for a gauge that errs low */
 #define FIRST_CHECK      16  /* solves before an estimate is checked, and at most so many more */
 #define STIFFER          4   /* after a Krylov solve it is also due once the shift has fallen so much */
 #define MAX_TRUST        1024
@@ -279,7 +278,7 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
   attempt->checking = check;
   PetscCall(IsNoise(snes, attempt, verdict, &noise));
   if (!noise) PetscCall(IsOutOfRange(snes, attempt, verdict, checked, &noise));
-  if (noise) attempt->solver->age.noise = PetscMin(attempt->solver->age.noise + 2, MAX_NOISE);
+  if (noise) GLMSolverNoteNoise(attempt->solver);
   if (GLMSolverHasUserTest(snes)) {
     const PetscBool stalled = (PetscBool)(attempt->fresh && verdict->norm >= attempt->norm);
 

@@ -4,15 +4,15 @@
 #include <petsc/private/snesimpl.h>
 
 #define MAX_DELAY   64
-#define MAX_UNSEEN  16 /* solves with matrices of the SNES's own, before the caller may examine one again */
-#define MAX_ROUNDS  3
-#define FINE        0.02 /* tolerances that may be left without making the error estimate noisy */
-#define GROSS       10   /* and at all */
+#define MAX_UNSEEN  16   /* solves with matrices of the SNES's own, before the caller may examine one again */
+#define SLOW        0.1  /* a solve that leaves more of its residual */
+#define SAMPLING    17   /* solves; no method has so many stages */
 #define GUESS_ERROR 1e-4 /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
 
 typedef struct {
-  Vec      b, X;
-  PetscInt iterations, linearIterations;
+  Vec       b, X;
+  PetscInt  iterations, linearIterations;
+  PetscBool evaluated; /* since the last SNESSolve(), we have put the residual at X into the SNES */
 } Task;
 
 static PetscErrorCode Solve(SNES snes, Task *task)
@@ -29,6 +29,7 @@ static PetscErrorCode Solve(SNES snes, Task *task)
     snes->ksp->abstol = atol;
     PetscCall(error);
   }
+  task->evaluated = PETSC_FALSE;
   task->iterations += snes->iter;
   task->linearIterations += snes->linear_its;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,14 +75,25 @@ static PetscErrorCode SolveAsChosen(GLMSolver *solver, PetscBool renew, Task *ta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Is X finite, and inside the function's domain? */
+static PetscErrorCode Admit(const GLMSolver *solver, Vec X, PetscBool *inside)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverNorm(X, &norm));
+  *inside = (PetscBool)!PetscIsInfOrNanReal(norm);
+  if (*inside && solver->goal.admit) PetscCall(solver->goal.admit(solver->goal.domain, X, inside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* KSPONLY never looks at its result, so after an old matrix we must. If that fails, X is the guess again. */
 static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBool *accurate)
 {
   SNES       snes = solver->snes;
   Vec        X = task->X, R = snes->vec_func, D = snes->vec_sol_update;
   GLMVerdict verdict;
-  PetscReal  norm;
-  PetscBool  inside = PETSC_TRUE;
+  PetscBool  inside;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverWork(X, &solver->before));
@@ -93,12 +105,12 @@ static PetscErrorCode SolveWithOldMatrix(GLMSolver *solver, Task *task, PetscBoo
     PetscCall(VecWAXPY(solver->linear, 1, D, X));
     PetscCall(SNESComputeFunction(snes, solver->linear, solver->before));
   } else PetscCall(VecCopy(R, solver->before));
-  PetscCall(GLMSolverNorm(D, &norm));
-  if (solver->goal.admit && !PetscIsInfOrNanReal(norm)) PetscCall(solver->goal.admit(solver->goal.domain, X, &inside));
-  if (PetscIsInfOrNanReal(norm) || !inside) PetscFunctionReturn(VecCopy(solver->goal.safe, X));
+  PetscCall(Admit(solver, X, &inside));
+  if (!inside) PetscFunctionReturn(VecCopy(solver->goal.safe, X));
   PetscCall(MatMult(snes->jacobian, D, solver->linear));
   PetscCall(VecAYPX(solver->linear, -1, solver->before));
   PetscCall(SNESComputeFunction(snes, X, R));
+  task->evaluated = PETSC_TRUE;
   PetscCall(GLMSolverJudge(solver, X, R, D, 1, GLM_EXACT_SOLVE, &verdict));
   *accurate = (PetscBool)(verdict.matrix <= 1 && !PetscIsInfOrNanReal(verdict.norm));
   if (!*accurate) PetscCall(VecAXPY(X, 1, D));
@@ -180,35 +192,79 @@ static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Does a row of the residual R stand for more than so many tolerances? The gauge may be old, so it is taken again before that is believed. */
-static PetscErrorCode Exceeds(GLMSolver *solver, Vec X, Vec R, PetscReal tolerances, PetscBool *exceeds)
+/*
+  PETSc's tests are of norms, and one large row or unknown lets them pass with the others unsolved. Then the SNES goes on, with new
+  matrices if it is slow, for as long as it gains or the error is gross. The task had `spent` iterations before this try.
+*/
+static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent, Task *task)
 {
-  PetscInt row = 0;
+  SNES                      snes   = solver->snes;
+  const SNESConvergedReason reason = snes->reason;
+  PetscReal                 before = PETSC_INFINITY, norm;
+  PetscBool                 renew  = PETSC_FALSE, inside, unsolved;
 
   PetscFunctionBegin;
-  for (PetscInt fresh = !solver->age.gauged; fresh < 2 && row >= 0; fresh++) {
-    if (fresh) PetscCall(GLMSolverGauge(solver, X));
-    PetscCall(GLMEntriesExceed((GLMExcess){R, tolerances, solver->gauge, GROSS, solver->floor}, NULL, &row));
+  for (;;) {
+    const PetscBool last = (PetscBool)(snes->reason < 0 || !snes->iter || task->iterations - spent >= snes->max_its);
+
+    if (!task->evaluated && (linear || snes->reason < 0)) {
+      PetscCall(Admit(solver, task->X, &inside));
+      if (!inside) PetscFunctionReturn(PETSC_SUCCESS); /* the caller's own check of the stage will fail */
+      PetscCall(SNESComputeFunction(snes, task->X, snes->vec_func));
+    }
+    PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, last, &unsolved));
+    if (!unsolved || last) break;
+    solver->age.doubt = 1;
+    PetscCall(GLMSolverNorm(snes->vec_func, &norm));
+    if (renew && !(norm < before)) PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, PETSC_TRUE, &unsolved));
+    if (!unsolved) {
+      GLMSolverNoteNoise(solver);
+      break;
+    }
+    renew  = (PetscBool) !(norm < SLOW * before);
+    before = norm;
+    PetscCall(linear && !renew && GLMSolverMayReuse(solver) ? SolveWithLag(snes, snes, -1, task) : SolveAsChosen(solver, renew, task));
   }
-  *exceeds = (PetscBool)(row >= 0);
+  snes->reason = unsolved ? SNES_DIVERGED_MAX_IT : reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's tests are of norms, and one large row or unknown lets them pass with the others unsolved. Then Newton's method goes on. */
-static PetscErrorCode Verify(GLMSolver *solver, Task *task)
+/*
+  Is a result of KSPONLY or NEWTONLS to be verified? With a null space some of the residual may have to stay. KSPONLY with a lag is
+  the user's word that W is exact, so that is only sampled, until it proves false.
+*/
+static PetscErrorCode IsVerified(GLMSolver *solver, PetscBool linear, PetscBool *verified)
 {
-  const SNESConvergedReason reason = solver->snes->reason;
-  PetscBool                 unsolved;
+  GLMSolverAge *age    = &solver->age;
+  MatNullSpace  kernel = NULL;
 
   PetscFunctionBegin;
-  for (PetscInt round = 0; round < MAX_ROUNDS && solver->snes->reason > 0 && task->iterations < solver->snes->max_its; round++) {
-    PetscCall(Exceeds(solver, task->X, solver->snes->vec_func, PetscMin(FINE, solver->goal.share), &unsolved));
-    if (!unsolved) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(SolveAsChosen(solver, PETSC_FALSE, task));
+  if (solver->snes->jacobian && (linear || !solver->goal.tolerance)) PetscCall(MatGetNullSpace(solver->snes->jacobian, &kernel));
+  *verified = (PetscBool)(!kernel && (!linear || GLMSolverMayReuse(solver) || age->doubt > 0 || age->unchecked++ % SAMPLING == 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By a type that the user chose. It is `usual` if it is Newton's method with PETSc's own test. */
+static PetscErrorCode SolveByOther(GLMSolver *solver, PetscBool linear, PetscBool usual, PetscBool has, Task *task)
+{
+  SNES      snes     = solver->snes;
+  PetscBool verified = PETSC_FALSE;
+  PetscInt  spent;
+
+  PetscFunctionBegin;
+  if (linear || usual) PetscCall(IsVerified(solver, linear, &verified));
+  if (verified && !solver->goal.tolerance) {
+    PetscCall(GLMSolverWork(task->X, &solver->guess));
+    PetscCall(VecCopy(task->X, solver->guess));
   }
-  PetscCall(SNESComputeFunction(solver->snes, task->X, solver->snes->vec_func));
-  PetscCall(Exceeds(solver, task->X, solver->snes->vec_func, GROSS, &unsolved));
-  solver->snes->reason = unsolved ? SNES_DIVERGED_MAX_IT : reason;
+  PetscCall(linear ? SolveLinear(solver, has, task)
+                   : SolveNonlinear(solver, has, (PetscBool)(usual && snes->stol >= GLM_EXACT_SOLVE), task));
+  if (verified && snes->reason > 0) PetscCall(Verify(solver, linear, 0, task));
+  if (snes->reason >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  spent = task->iterations;
+  PetscCall(SolveFromSafeGuess(solver, task));
+  PetscCall(AcceptRoundoff(solver, task->X));
+  if (verified && snes->reason > 0) PetscCall(Verify(solver, linear, spent, task));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,7 +311,7 @@ static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, P
   PetscCall(GLMSolverLinear(solver, snes->vec_func, norm, GLM_CHECK_RTOL, solver->before, &left));
   task->iterations++;
   task->linearIterations += snes->linear_its;
-  if (left > 0 && solver->goal.tolerance) PetscCall(Exceeds(solver, task->X, solver->linear, 1, &missed));
+  if (left > 0 && solver->goal.tolerance) PetscCall(GLMSolverExceeds(solver, task->X, solver->linear, 1, &missed));
   *done = (PetscBool)(left >= 0 && !missed);
   if (*done) PetscCall(VecAXPY(task->X, -1, solver->before));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -278,7 +334,7 @@ static PetscErrorCode ChooseGuess(GLMSolver *solver, Vec X)
 PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterations, PetscInt *linearIterations)
 {
   SNES           snes = solver->snes;
-  Task           task = {b, X, 0, 0};
+  Task           task = {b, X, 0, 0, PETSC_FALSE};
   PetscBool      ours, linear, newton, has, done = PETSC_FALSE;
   PetscErrorCode error;
 
@@ -295,17 +351,8 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
     error = SolveWithLag(snes, snes, 0, &task);
     PetscCall(GLMNewtonAttach(snes, NULL));
     PetscCall(error);
-  } else {
-    const PetscBool usual = (PetscBool)(newton && !linear && snes->ops->converged == SNESConvergedDefault);
-
-    PetscCall(linear ? SolveLinear(solver, has, &task)
-                     : SolveNonlinear(solver, has, (PetscBool)(usual && snes->stol >= GLM_EXACT_SOLVE), &task));
-    if (snes->reason < 0) {
-      PetscCall(SolveFromSafeGuess(solver, &task));
-      PetscCall(AcceptRoundoff(solver, X));
-    }
-    if (usual && solver->goal.tolerance && snes->reason > 0) PetscCall(Verify(solver, &task));
-  }
+  } else
+    PetscCall(SolveByOther(solver, linear, (PetscBool)(newton && !linear && snes->ops->converged == SNESConvergedDefault), has, &task));
   solver->age.solves++;
   *iterations += task.iterations;
   *linearIterations += task.linearIterations;

@@ -36,12 +36,12 @@ typedef struct {
 
 /* How the matrix that the SNES holds has served. Costs are in linear solves. */
 typedef struct {
-  PetscReal shift;            /* or 0 if there is none to reuse */
-  PetscReal price, waste;     /* what it cost, and what its age has cost since */
-  PetscReal noise;            /* how often the function has proved four times noisier than roundoff */
-  PetscReal doubt;            /* the logarithm of the factor by which the error left has lately exceeded its estimate */
-  PetscReal reach;            /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
-  PetscReal checked;          /* the shift at which an estimate was last compared */
+  PetscReal shift;        /* or 0 if there is none to reuse */
+  PetscReal price, waste; /* what it cost, and what its age has cost since */
+  PetscReal noise;        /* how often the function has proved four times noisier than roundoff */
+  PetscReal doubt;        /* the logarithm of the factor by which the error left has lately exceeded its estimate, or another type's word */
+  PetscReal reach;        /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
+  PetscReal checked;      /* the shift at which an estimate was last compared */
   PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be */
   PetscInt  solves;           /* that it has served */
   PetscInt  krylov;           /* iterations of its first linear solve, or -1 before it */
@@ -66,6 +66,7 @@ typedef struct {
   Vec              before, linear, probe;      /* the last residual, and what the linear model left of it */
   Vec              rows;                       /* |W| times ones, made on demand for each gauge */
   Vec              firstUpdate, firstResidual; /* of this solve, without tolerances */
+  Vec              guess;                      /* of this solve, where another SNES type's result is judged by it */
   PetscReal        level;                      /* that update's typical size, relative to the unknowns */
   PetscBool        loosened;                   /* the last linear solve was looser than GLM_CHECK_RTOL */
   PetscBool        untested;                   /* it left an unknown too nearly where it was to show that the matrix still holds */
@@ -97,7 +98,10 @@ typedef struct {
 } GLMVerdict;
 
 PetscErrorCode GLMSolverGauge(GLMSolver *solver, Vec X);
+void           GLMSolverNoteNoise(GLMSolver *solver);
 PetscErrorCode GLMSolverJudge(GLMSolver *solver, Vec X, Vec R, Vec D, PetscInt k, PetscReal left, GLMVerdict *verdict);
+PetscErrorCode GLMSolverExceeds(GLMSolver *solver, Vec X, Vec R, PetscReal tolerances, PetscBool *exceeds);
+PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gross, PetscBool *unsolved);
 
 /* forcing.c */
 PetscErrorCode GLMForcingMark(SNES snes, PetscBool ours);
