@@ -142,6 +142,36 @@ static PetscErrorCode StiffStarts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Slow)
+{
+  const double x = 2 + sin(t / 4);
+
+  out[0] = udot[0] - cos(t / 4) / 4 + s->p[0] * (u[0] * u[0] * u[0] - x * x * x);
+}
+
+FORMULA(Straying)
+{
+  out[0] = u[0] - 2 - sin(t / 4);
+}
+
+/* Until a start's sweeps have their order, their changes need not fall. To take that for a stall would reject every other step. */
+static PetscErrorCode RepeatedStarts(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 6; k++) {
+    System  s = {.n = 1, .F = Slow, .G = Straying, .initial = {2}, .p = {pow(2, k - 3)}, .end = 3};
+    Outcome o = {0};
+
+    PetscCall(SystemOpen(&s, "-ts_imexglm_rhs_form residual -ts_atol 1e-7 -ts_rtol 1e-7"));
+    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+    PetscCall(SystemSolveTo(&s, s.end, &o));
+    PetscCall(SystemClose(&s));
+    CHECK(fabs(o.u[0] - 2 - sin(0.75)) < 1e-7 && o.iterations < 1000, "a start at every step, case %d: an error of %.1e after %d solves", k,
+          o.u[0] - 2 - sin(0.75), (int)o.iterations);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The last unknown is prescribed, by a row that a loose Krylov solve without a preconditioner does not see. */
 FORMULA(Rod)
 {
@@ -229,6 +259,7 @@ static PetscErrorCode Test(void)
   PetscCall(CutsOfGeneralMethod());
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
+  PetscCall(RepeatedStarts());
   PetscCall(NewtonFromGoodGuess());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
