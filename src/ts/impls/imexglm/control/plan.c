@@ -133,15 +133,10 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
 /* By how much the polynomial through the last p + 1 solutions amplifies their roundoff at the step's end. */
 static PetscReal Amplification(const GLMSituation *situation, PetscInt p)
 {
-  PetscReal sum = 0;
+  PetscReal sum = 0, weights[GLM_MAX_NODES][GLM_MAX_NODES];
 
-  for (PetscInt j = 0; j <= p; j++) {
-    PetscReal weight = 1;
-
-    for (PetscInt k = 0; k <= p; k++)
-      if (k != j) weight *= (situation->h + situation->past[k]) / (situation->past[k] - situation->past[j]);
-    sum += PetscAbsReal(weight);
-  }
+  GLMLagrange(p + 1, situation->past, -situation->h, weights);
+  for (PetscInt j = 0; j <= p; j++) sum += PetscAbsReal(weights[0][j]);
   return sum;
 }
 
