@@ -201,7 +201,7 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
   SNES                      snes   = solver->snes;
   const SNESConvergedReason reason = snes->reason;
   PetscReal                 before = PETSC_INFINITY, norm;
-  PetscBool                 renew  = PETSC_FALSE, inside, unsolved;
+  PetscBool                 renew  = PETSC_FALSE, has, inside, unsolved;
 
   PetscFunctionBegin;
   for (;;) {
@@ -214,14 +214,15 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
     }
     PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, last, &unsolved));
     if (!unsolved || last) break;
-    solver->age.doubt = 1;
+    solver->age.trust = -1;
     PetscCall(GLMSolverNorm(snes->vec_func, &norm));
     if (renew && !(norm < before)) PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, PETSC_TRUE, &unsolved));
     if (!unsolved) {
       GLMSolverNoteNoise(solver);
       break;
     }
-    renew  = (PetscBool) !(norm < SLOW * before);
+    PetscCall(GLMSolverHasMatrix(solver, &has)); /* the function may have written over it */
+    renew  = (PetscBool) !(has && norm < SLOW * before);
     before = norm;
     PetscCall(linear && !renew && GLMSolverMayReuse(solver) ? SolveWithLag(snes, snes, -1, task) : SolveAsChosen(solver, renew, task));
   }
@@ -240,7 +241,8 @@ static PetscErrorCode IsVerified(GLMSolver *solver, PetscBool linear, PetscBool 
 
   PetscFunctionBegin;
   if (solver->snes->jacobian && (linear || !solver->goal.tolerance)) PetscCall(MatGetNullSpace(solver->snes->jacobian, &kernel));
-  *verified = (PetscBool)(!kernel && (!linear || GLMSolverMayReuse(solver) || age->doubt > 0 || age->unchecked++ % SAMPLING == 0));
+  *verified      = (PetscBool)(!kernel && (!linear || GLMSolverMayReuse(solver) || age->trust < 0 || !age->unchecked));
+  age->unchecked = (age->unchecked + 1) % SAMPLING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,13 +36,13 @@ typedef struct {
 
 /* How the matrix that the SNES holds has served. Costs are in linear solves. */
 typedef struct {
-  PetscReal shift;        /* or 0 if there is none to reuse */
-  PetscReal price, waste; /* what it cost, and what its age has cost since */
-  PetscReal noise;        /* how often the function has proved four times noisier than roundoff */
-  PetscReal doubt;        /* the logarithm of the factor by which the error left has lately exceeded its estimate, or another type's word */
-  PetscReal reach;        /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
-  PetscReal checked;      /* the shift at which an estimate was last compared */
-  PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be */
+  PetscReal shift;            /* or 0 if there is none to reuse */
+  PetscReal price, waste;     /* what it cost, and what its age has cost since */
+  PetscReal noise;            /* how often the function has proved four times noisier than roundoff */
+  PetscReal doubt;            /* the logarithm of the factor by which the error left has lately exceeded its estimate */
+  PetscReal reach;            /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
+  PetscReal checked;          /* the shift at which an estimate was last compared */
+  PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be, or -1 */
   PetscInt  solves;           /* that it has served */
   PetscInt  krylov;           /* iterations of its first linear solve, or -1 before it */
   PetscInt  pause, delay;     /* under KSPONLY, solves until reuse is tried again, and how many that was */
