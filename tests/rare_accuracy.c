@@ -356,16 +356,18 @@ FORMULA(Heated)
   out[ROD - 1] = s->p[0] * e[ROD];
 }
 
-/* PETSc's types look at a norm or at nothing, and the methods feed on what a Krylov method leaves in a row. */
-static PetscErrorCode RemainderOfOtherTypes(void)
+/* PETSc's tests look at a norm or at nothing, and the methods feed on what is left in a row. */
+static PetscErrorCode RemaindersInRows(void)
 {
+  static const char *const types[]   = {"ksponly", "newtonls", "stagenewton -snes_rtol 0.1", "stagenewton -snes_atol 0.1",
+                                        "newtonls -snes_atol 0.1"};
   static const char *const solvers[] = {"-pc_type none", "-pc_type jacobi -ksp_pc_side right", "-pc_type jacobi -ksp_rtol 1e-2"};
   static const char *const steps[]   = {AT_STEP "0.02", AT_STEP "0.02 -ts_imexglm_type dimsim5", "-ts_dt 0.02 -ts_max_steps 400"};
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 2 * 3 * 3 * 3; k++) {
-    const char *type = k % 2 ? "ksponly" : "newtonls", *solver = solvers[k / 2 % 3], *step = steps[k / 6 % 3];
-    System      s = {.n = ROD, .F = Heated, .p = {(double[]){1, 1e-2, 1e9}[k / 18]}, .end = 2};
+  for (int k = 0; k < 5 * 3 * 3 * 3; k++) {
+    const char *type = types[k % 5], *solver = solvers[k / 5 % 3], *step = steps[k / 15 % 3];
+    System      s = {.n = ROD, .F = Heated, .p = {(double[]){1, 1e-2, 1e9}[k / 45]}, .end = 2};
     Outcome     o;
 
     for (int i = 0; i < ROD; i++) s.initial[i] = Warmth(i, 0);
@@ -628,7 +630,7 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
-  PetscCall(RemainderOfOtherTypes());
+  PetscCall(RemaindersInRows());
   PetscCall(FrozenMatrix());
   PetscCall(RollBacksAtIndex2());
   PetscCall(ThroughZero());

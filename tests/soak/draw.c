@@ -68,11 +68,18 @@ static double DrawSolver(Draw *d)
                                        "-ksp_rtol 1e-9",
                                        "-snes_ksp_ew",
                                        "-ksp_atol 1e-7"};
-  static const char *const newton[] = {"-snes_type newtonls",         "-snes_type newtonls -snes_linesearch_type basic",
-                                       "-ts_imexglm_solver_policy 0", "-snes_rtol 1e-10",
-                                       "-snes_lag_jacobian 1",        "-snes_lag_jacobian 3",
-                                       "-snes_lag_preconditioner 2",  "-snes_linesearch_type bt",
-                                       "-snes_mf_operator",           "-snes_fd"};
+  static const char *const newton[] = {"-snes_type newtonls",
+                                       "-snes_type newtonls -snes_linesearch_type basic",
+                                       "-ts_imexglm_solver_policy 0",
+                                       "-snes_rtol 1e-10",
+                                       "-snes_lag_jacobian 1",
+                                       "-snes_lag_jacobian 3",
+                                       "-snes_lag_preconditioner 2",
+                                       "-snes_linesearch_type bt",
+                                       "-snes_rtol 1e-2",
+                                       "-snes_atol 1e-4",
+                                       "-snes_mf_operator",
+                                       "-snes_fd"};
   const int                gradient = d->pattern == ADJOINT || d->pattern == SENSITIVITIES;
   const char              *solver   = Chance(0.3) ? newton[(int)Uniform(0, COUNT(newton) - 2 * gradient)] : "";
 

@@ -265,7 +265,13 @@ static PetscBool IsCrude(const Attempt *attempt, const GLMVerdict *verdict)
                      (attempt->freshRun < 2 || verdict->update < attempt->update));
 }
 
-/* The user's test was chosen for Newton's method, so it alone decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
+/* In a stage, a tolerance on norms only adds to our test, since the stepper would amplify what that leaves in a row. */
+static PetscBool IsOverruled(SNES snes, const Attempt *attempt)
+{
+  return (PetscBool)(snes->ops->converged == SNESConvergedDefault && attempt->solver->goal.safe && !Exhausted(snes));
+}
+
+/* The user's own test was chosen for Newton's method, so it decides after a true matrix; after an old one ours must agree. None can ask for less than roundoff. */
 static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
 {
   const PetscBool check    = Calibrate(attempt, verdict);
@@ -285,7 +291,7 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
     PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
     PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
-    if (snes->reason > 0 && !accurate && !attempt->fresh) snes->reason = SNES_CONVERGED_ITERATING;
+    if (snes->reason > 0 && !accurate && (!attempt->fresh || IsOverruled(snes, attempt))) snes->reason = SNES_CONVERGED_ITERATING;
     if (!snes->reason && (noise || verdict->guess == 0 || (accurate && (stalled || snes->ynorm <= GLM_ROUNDOFF * snes->xnorm))))
       snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
   } else if (accurate || noise) snes->reason = SNES_CONVERGED_SNORM_RELATIVE;
@@ -386,6 +392,7 @@ static PetscErrorCode Run(SNES snes, Attempt attempt)
   PetscCall(Report(snes));
   if (PetscIsInfOrNanReal(snes->norm)) snes->reason = GLM_SNES_DIVERGED_NAN;
   else if (GLMSolverHasUserTest(snes)) PetscCall(snes->ops->converged(snes, 0, 0, 0, snes->norm, &snes->reason, snes->cnvP));
+  if (snes->reason > 0 && IsOverruled(snes, &attempt)) snes->reason = SNES_CONVERGED_ITERATING;
   if (!snes->reason && snes->norm == 0 && !snes->forceiteration) snes->reason = SNES_CONVERGED_FNORM_ABS;
   if (!snes->reason) snes->reason = Exhausted(snes);
   attempt.initial = snes->norm;

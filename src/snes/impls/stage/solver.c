@@ -4,10 +4,11 @@
 #include <petsc/private/snesimpl.h>
 
 #define MAX_DELAY   64
-#define MAX_UNSEEN  16   /* solves with matrices of the SNES's own, before the caller may examine one again */
-#define SLOW        0.1  /* a solve that leaves more of its residual */
-#define SAMPLING    17   /* solves; no method has so many stages */
-#define GUESS_ERROR 1e-4 /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
+#define MAX_UNSEEN  16    /* solves with matrices of the SNES's own, before the caller may examine one again */
+#define SLOW        0.1   /* a solve that leaves more of its residual */
+#define SAMPLING    17    /* solves; no method has so many stages */
+#define NO_ATOL     1e-25 /* PETSc's default is at most this, in any precision */
+#define GUESS_ERROR 1e-4  /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
 
 typedef struct {
   Vec       b, X;
@@ -204,8 +205,8 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
   PetscBool                 renew  = PETSC_FALSE, has, inside, unsolved;
 
   PetscFunctionBegin;
-  for (;;) {
-    const PetscBool last = (PetscBool)(snes->reason < 0 || !snes->iter || task->iterations - spent >= snes->max_its);
+  for (PetscInt round = 0;; round++) {
+    const PetscBool last = (PetscBool)(snes->reason < 0 || PetscMax(round, task->iterations - spent) >= snes->max_its);
 
     if (!task->evaluated && (linear || snes->reason < 0)) {
       PetscCall(Admit(solver, task->X, &inside));
@@ -353,8 +354,14 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
     error = SolveWithLag(snes, snes, 0, &task);
     PetscCall(GLMNewtonAttach(snes, NULL));
     PetscCall(error);
-  } else
-    PetscCall(SolveByOther(solver, linear, (PetscBool)(newton && !linear && snes->ops->converged == SNESConvergedDefault), has, &task));
+  } else {
+    const PetscBool usual = (PetscBool)(newton && !linear && snes->ops->converged == SNESConvergedDefault), forced = snes->forceiteration;
+
+    if (usual && snes->abstol > NO_ATOL) snes->forceiteration = PETSC_TRUE; /* a guess that met it would stay unsolved */
+    error                = SolveByOther(solver, linear, usual, has, &task);
+    snes->forceiteration = forced;
+    PetscCall(error);
+  }
   solver->age.solves++;
   *iterations += task.iterations;
   *linearIterations += task.linearIterations;
