@@ -10,7 +10,7 @@
 #include "step.h"
 
 #define MAX_SWEEPS 3    /* times p */
-#define STALLED    0.7  /* once they have their order, a sweep that shrinks the error less than this is the last */
+#define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
 #define SETTLED    0.1  /* under error control, a weighted change that needs no further sweep */
 #define EXACTING   1e-3 /* the same for a general method, before the sweeps have its order */
 #define STEADY     0.3  /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
@@ -117,7 +117,8 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
     if (sweep < p && stepper->recorded && !(estimate > 1 && MayGiveUp(stepper))) continue;
     if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && MayGiveUp(stepper)))) break;
-    if (sweep > p && *change > 1 && *change > STALLED * lastChange) break;
+    /* Before the sweeps have their order the change need not fall, so a step that may yet pass is given that long. */
+    if (sweep > (estimate > 1 ? 2 : p) && *change > 1 && *change > STALLED * lastChange) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
