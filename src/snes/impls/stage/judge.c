@@ -225,6 +225,7 @@ PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gr
   if (!solver->age.gauged) PetscCall(GLMSolverGauge(solver, X));
   PetscCall(GLMSolverIsFactored(solver, &factored, &package));
   PetscCall(VecNorm(X, NORM_INFINITY, &size));
+  PetscCall(GLMSolverWork(X, &solver->probe));
   if (!gross) PetscCall(VecWAXPY(solver->probe, -1, X, solver->guess));
   PetscCall(VecNorm(gross ? X : solver->probe, NORM_INFINITY, &way));
   PetscCall(FindRow(solver, R, factored ? (noise - 1) * GLM_ROUNDOFF * size : STABLE * way, noise * GROSS, &row));
