@@ -121,9 +121,13 @@ static PetscErrorCode Kink(void)
   PetscFunctionBeginUser;
   PetscCall(SetUp(&control));
   for (int k = 0; k < (int)PETSC_STATIC_ARRAY_LENGTH(roughness); k++) {
+    GLMReport report = {.error = -1, .roughness = roughness[k]};
+
     PetscCall(GLMControlPlan(&control, &(GLMSituation){.h = 1, .external = PETSC_TRUE}, &plan));
     CHECK(plan.restart == (roughness[k] == 0), "step %d is %s start", k, plan.restart ? "a" : "no");
-    GLMControlCommit(&control, &plan, &(GLMReport){.error = -1, .roughness = roughness[k]}, PETSC_FALSE);
+    report.layer = GLMControlSeesKink(&control, &plan, &report);
+    CHECK(report.layer == (k == 12 || k == 17), "step %d has met %s kink", k, report.layer ? "a" : "no");
+    GLMControlCommit(&control, &plan, &report, PETSC_FALSE);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
