@@ -378,6 +378,27 @@ static PetscErrorCode RemaindersInRows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The end starts wrong, and the solve that closes the start must see that. */
+static PetscErrorCode InconsistentEnd(void)
+{
+  System  s = {.n = ROD, .F = Heated, .p = {100}, .end = 0.1};
+  Outcome o = {0};
+  Number  u[SYSTEM_MAX];
+  Vec     between;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < ROD; i++) s.initial[i] = Warmth(i, 0) + (i == ROD - 1) / 4.0;
+  PetscCall(SystemOpen(&s, AT_STEP "0.02 -snes_type ksponly -pc_type none -ksp_rtol 0.1"));
+  PetscCall(TSStep(s.ts));
+  PetscCall(VecDuplicate(s.u, &between));
+  PetscCall(TSInterpolate(s.ts, 0.012, between));
+  PetscCall(Gather(between, u));
+  PetscCall(VecDestroy(&between));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK_NEAR("an inconsistent end within the first step", creal(u[ROD - 1]), Warmth(ROD - 1, 0.012), 1e-9);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The second unknown is a billionth of the first, and its stiffness grows thirtyfold. */
 FORMULA(Stiffening)
 {
@@ -631,6 +652,7 @@ static PetscErrorCode Test(void)
   PetscCall(LenientAdaptor());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
+  PetscCall(InconsistentEnd());
   PetscCall(FrozenMatrix());
   PetscCall(RollBacksAtIndex2());
   PetscCall(ThroughZero());
