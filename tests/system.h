@@ -93,6 +93,7 @@ static inline PetscErrorCode SystemDifferentiate(System *s, Formula *formula, Pe
   if (Udot) PetscCall(Gather(Udot, udot));
   PetscCall(MatGetOwnershipRange(J, &first, &last));
   PetscCall(MatGetSize(J, NULL, &columns));
+  PetscCall(MatSetOption(J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* PETSc loses that in adding the RHS Jacobian */
   PetscCall(MatZeroEntries(J));
   for (PetscInt j = 0; j < columns; j++) {
     Number *varied = !byParameters ? &u[j] : (j < PARAMETERS ? &s->p[j] : NULL);
