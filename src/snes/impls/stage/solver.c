@@ -285,8 +285,11 @@ static PetscErrorCode AnchorNullSpace(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For goal.once. The function may write over the matrix, so that is looked for after it. It is not *done if a Krylov method has missed a row. */
-static PetscErrorCode Correct(GLMSolver *solver, Task *task, PetscBool *done)
+/*
+  For goal.once. KSPONLY would do no more, and is left to do it if its KSP is tight enough for a check. The function may write over the
+  matrix, so that is looked for after it. It is not *done if a Krylov method has missed a row.
+*/
+static PetscErrorCode Correct(GLMSolver *solver, PetscBool linear, Task *task, PetscBool *done)
 {
   SNES      snes = solver->snes;
   PetscReal norm, left  = -1;
@@ -297,7 +300,12 @@ static PetscErrorCode Correct(GLMSolver *solver, Task *task, PetscBool *done)
   PetscCall(SNESComputeFunction(snes, task->X, snes->vec_func));
   PetscCall(GLMSolverNorm(snes->vec_func, &norm));
   PetscCall(GLMSolverHasMatrix(solver, &has));
-  has   = (PetscBool)(has && (GLMSolverMayReuse(solver) || snes->lagjacobian != 1));
+  has = (PetscBool)(has && (GLMSolverMayReuse(solver) || snes->lagjacobian != 1));
+  if (linear && snes->ksp && GLMForcingLoosest(snes) <= GLM_CHECK_RTOL) {
+    PetscCall(has ? SolveWithLag(snes, snes, -1, task) : SolveAsChosen(solver, PETSC_TRUE, task));
+    *done = (PetscBool)(snes->reason > 0);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   *done = (PetscBool)(norm == 0);
   if (*done || PetscIsInfOrNanReal(norm)) PetscFunctionReturn(PETSC_SUCCESS);
   snes->linear_its = 0;
@@ -338,7 +346,7 @@ PetscErrorCode GLMSolverSolve(GLMSolver *solver, Vec b, Vec X, PetscInt *iterati
   PetscCall(GLMSolverIsNewton(solver, &newton));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESSTAGENEWTON, &ours));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESKSPONLY, &linear));
-  if (solver->goal.once && newton && !snes->npc) PetscCall(Correct(solver, &task, &done));
+  if (solver->goal.once && newton && !snes->npc) PetscCall(Correct(solver, linear, &task, &done));
   PetscCall(GLMSolverHasMatrix(solver, &has));
   if (done) snes->reason = SNES_CONVERGED_ITS;
   else if (ours) {
