@@ -201,6 +201,51 @@ static PetscErrorCode Range(const char options[], PetscBool domain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u = 2 + sin(t), with a mass of 2. */
+FORMULA(Heavy)
+{
+  out[0] = 2 * udot[0] + u[0] - 2 - sin(t) - 2 * cos(t);
+}
+
+/* The same u, and a multiplier 1 + sin(t) of index 2 beside a stiff term. */
+FORMULA(Held)
+{
+  out[0] = 2 * udot[0] + u[1] - 2 * cos(t) - 1 - sin(t);
+  out[1] = u[0] - 2 - sin(t);
+  out[2] = udot[2] - cos(t) + 1e4 * (u[2] - u[0]);
+}
+
+static PetscErrorCode Governed(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *s)
+{
+  Number udot[SYSTEM_MAX];
+
+  PetscFunctionBeginUser;
+  PetscCall(Gather(Udot, udot));
+  CHECK(cabs(udot[0]) < 3, "a slope of %g at time %g, where the solution's is at most 1", creal(udot[0]), (double)t);
+  PetscFunctionReturn(SystemF(ts, t, U, Udot, F, s));
+}
+
+/* A first guess may have twice the slope, and the SNES's differences add 0.05 at this first step. Ours for M and the index go no further. */
+static PetscErrorCode Slopes(const char differences[])
+{
+  const System systems[] = {{.n = 1, .F = Heavy, .initial = {2}, .end = 1}, {.n = 3, .F = Held, .initial = {2, 1, 2}, .end = 1}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < COUNT(systems); k++) {
+    System  s = systems[k];
+    Outcome o;
+
+    s.dense = PETSC_TRUE;
+    PetscCall(SystemOpen(&s, Text("-ts_dt 1e-6 %s", differences)));
+    PetscCall(TSSetIFunction(s.ts, NULL, Governed, &s));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(differences, o.u[0], 2 + sin(1), 1e-5);
+    if (k) CHECK_NEAR("a multiplier", o.u[1], 1 + sin(1), 1e-4);
+    CHECK(o.iterations < 300, "%s takes %d iterations", differences, (int)o.iterations);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const char *const options[] = {"", "-ts_adapt_type none -ts_dt 0.01", "-ts_imexglm_type dimsim4", "-snes_type newtonls",
@@ -212,6 +257,8 @@ static PetscErrorCode Test(void)
   PetscCall(Swing());
   PetscCall(Tight());
   for (PetscInt k = 0; k < COUNT(options); k++) PetscCall(Range(options[k], PETSC_FALSE));
+  PetscCall(Slopes("-snes_fd"));
+  PetscCall(Slopes("-snes_mf_operator"));
   /* A debug PETSc insists that the ranks agree on the domain. */
   if (!PetscDefined(USE_DEBUG)) PetscCall(Range("", PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);

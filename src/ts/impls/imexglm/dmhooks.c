@@ -10,17 +10,14 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   const PetscBool split = GLMOf(ts)->run.problem.split;
   Vec             Z = stage->Z, Ydot = stage->Ydot;
   DM              dm, own            = ts->dm;
-  PetscBool       boosted;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
   PetscCheck(Z, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "The SNES of a TSIMEXGLM has equations only during a stage");
   PetscCall(SNESGetDM(snes, &dm));
-  boosted = (PetscBool)(stage->boost > 0 && dm == own);
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMGetNamedGlobalVector(dm, slopeName, &Ydot));
-  if (boosted) PetscCall(VecWAXPY(Ydot, -1, stage->point, Y));
-  PetscCall(GLMTermsEvaluate(&(GLMTerms){2 + boosted, {Y, Z, Ydot}, {stage->shift, -stage->shift, stage->boost}}, Ydot));
+  PetscCall(GLMTermsEvaluate(&(GLMTerms){2, {Y, Z}, {stage->shift, -stage->shift}}, Ydot));
   ts->dm = dm;
   error  = A ? TSComputeIJacobian(ts, stage->time, Y, Ydot, stage->shift + stage->boost, A, B, split)
              : TSComputeIFunction(ts, stage->time, Y, Ydot, F, split);
@@ -28,6 +25,7 @@ static PetscErrorCode Evaluate(TS ts, SNES snes, Vec Y, Vec F, Mat A, Mat B)
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, knownName, &Z));
   if (dm != own) PetscCall(DMRestoreNamedGlobalVector(dm, slopeName, &Ydot));
   PetscCall(error);
+  if (F && stage->boost > 0 && dm == own) PetscCall(GLMDifferencesBoost(&GLMOf(ts)->run.problem, Y, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,53 +2,21 @@
 #include "problem.h"
 
 #define BOOST     1e4  /* the greater shift over the stage's, so that M stands out from the rest of the matrix */
-#define NUDGE     1e-3 /* the relative change of the slope where the user has asked for differences in place of a matrix */
-#define DIFFERENT 1e-6 /* from the identity; a Jacobian from differences is no closer */
+#define DIFFERENT 1e-6 /* from the identity */
+#define BLURRED   0.1  /* the same, however noisy differences are */
 #define EXACT     1e-9 /* the relative error allowed in a slope that is taken for g */
-#define NOISE     64   /* times the stage solver's floor */
+#define NOISE     64   /* times the stage solver's floor, or another measure of roundoff */
 
-PetscReal GLMMassBoost(const GLMProblem *problem)
+static PetscReal Boost(const GLMProblem *problem)
 {
   return BOOST * PetscMax(problem->stage.shift, problem->structure.shift);
-}
-
-/* product = F(u, slope + step v) - F(u, slope) */
-static PetscErrorCode Difference(GLMProblem *problem, const GLMPoint *at, PetscReal step, Vec v, Vec product)
-{
-  Vec work = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(GLMPoolGet(problem->pool, &work));
-  PetscCall(VecWAXPY(work, step, v, at->slope));
-  PetscCall(GLMProblemResidual(problem, at->time, at->u, work, product));
-  PetscCall(GLMProblemResidual(problem, at->time, at->u, at->slope, work));
-  PetscCall(VecAXPY(product, -1, work));
-  GLMPoolPut(problem->pool, &work);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* As a matrix-free solver has its own products. */
-static PetscErrorCode ApplyDifferences(GLMProblem *problem, const GLMPoint *at, Vec v, Vec product)
-{
-  PetscReal size, speed, length, step;
-
-  PetscFunctionBegin;
-  PetscCall(VecNorm(at->u, NORM_INFINITY, &size));
-  PetscCall(VecNorm(at->slope, NORM_INFINITY, &speed));
-  PetscCall(VecNorm(v, NORM_INFINITY, &length));
-  speed += at->shift * size;
-  step = NUDGE * (speed > 0 ? speed : at->shift) / length;
-  if (!(step > 0 && step < PETSC_INFINITY)) PetscFunctionReturn(VecCopy(v, product));
-  PetscCall(Difference(problem, at, step, v, product));
-  PetscCall(VecScale(product, 1 / step));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A shell cannot be copied, so it is formed for a greater shift, and again for the one that it had. */
 static PetscErrorCode ApplyShell(GLMProblem *problem, const GLMPoint *at, PetscBool transpose, Vec v, Vec product)
 {
   GLMSolver      *solver = &problem->solver;
-  const PetscReal boost = GLMMassBoost(problem), held = solver->age.shift > 0 ? solver->age.shift : at->shift + problem->stage.boost;
+  const PetscReal boost = Boost(problem), held = solver->age.shift > 0 ? solver->age.shift : at->shift + problem->stage.boost;
   Vec             own = NULL;
   Mat             W, P;
   PetscBool       has;
@@ -74,7 +42,7 @@ PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBo
   PetscFunctionBegin;
   if (M->stored) PetscFunctionReturn((transpose ? MatMultTranspose : MatMult)(M->stored, v, product));
   PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
-  PetscCall(W ? ApplyShell(problem, &M->at, transpose, v, product) : ApplyDifferences(problem, &M->at, v, product));
+  PetscCall(W ? ApplyShell(problem, &M->at, transpose, v, product) : GLMDifferencesApply(problem, &M->at, 1, v, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +61,7 @@ PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M)
 /* At X, the solver's point in the stage that is posed. If M is stored, the stage's own matrix is left assembled. */
 PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
 {
-  const PetscReal boost  = GLMMassBoost(problem);
+  const PetscReal boost  = Boost(problem);
   PetscBool       stored = PETSC_FALSE;
   GLMIJacobian    given;
   Mat             W;
@@ -112,6 +80,7 @@ PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
   PetscCall(GLMProblemAssemble(problem, X, 0, PETSC_FALSE));
   PetscCall(MatAXPY(M->stored, -1, W, UNKNOWN_NONZERO_PATTERN));
   PetscCall(MatScale(M->stored, 1 / boost));
+  if (problem->stage.differenced) PetscCall(GLMProblemVisit(problem, X, &M->at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,15 +121,42 @@ static PetscErrorCode FindZeroRows(GLMProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* M from differences is as noisy as two of them disagree. */
+static PetscErrorCode Blur(GLMProblem *problem, PetscReal *blur)
+{
+  const GLMMassMatrix *M = &problem->M;
+  Vec                  v = NULL, product = NULL, other = NULL;
+  Mat                  W;
+
+  PetscFunctionBegin;
+  *blur = 0;
+  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  if (W && !(M->stored && M->at.u)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMPoolGet(problem->pool, &v));
+  PetscCall(GLMPoolGet(problem->pool, &product));
+  PetscCall(GLMPoolGet(problem->pool, &other));
+  PetscCall(GLMEntriesDraw(NULL, 0, v));
+  PetscCall(GLMMassMultiply(problem, v, product));
+  PetscCall(GLMDifferencesApply(problem, &M->at, 1 / PETSC_SQRT2, v, other));
+  PetscCall(VecAXPY(other, -1, product));
+  PetscCall(VecNorm(other, NORM_INFINITY, blur));
+  GLMPoolPut(problem->pool, &v);
+  GLMPoolPut(problem->pool, &product);
+  GLMPoolPut(problem->pool, &other);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The problem's own M, as GLMMassTake(). */
 PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled)
 {
   GLMStructure *structure = &problem->structure;
+  PetscReal     blur;
 
   PetscFunctionBegin;
   PetscCall(GLMMassTake(problem, X, &problem->M));
   *assembled = (PetscBool)(problem->M.stored != NULL);
-  PetscCall(GLMMassDiffers(problem, &problem->M, DIFFERENT, &structure->mass.present));
+  PetscCall(Blur(problem, &blur));
+  PetscCall(GLMMassDiffers(problem, &problem->M, PetscClipInterval(NOISE * blur, DIFFERENT, BLURRED), &structure->mass.present));
   structure->known = PETSC_TRUE;
   structure->due   = PETSC_FALSE;
   GLMPoolPut(problem->pool, &problem->rows);
@@ -235,7 +231,7 @@ PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G,
   *told = (PetscBool)(size > NOISE * NOISE * floor && size < PETSC_INFINITY && problem->slope);
   if (!*told) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &product));
-  PetscCall(Difference(problem, &(GLMPoint){time, 0, u, problem->slope}, 1, G, product));
+  PetscCall(GLMDifferencesQuotient(problem, &(GLMPoint){time, 0, u, problem->slope}, NULL, 1, G, product));
   PetscCall(VecAXPY(product, -1, G));
   PetscCall(VecNorm(product, NORM_1, &difference));
   GLMPoolPut(problem->pool, &product);

@@ -10,12 +10,13 @@
 
 #pragma GCC visibility push(hidden)
 
-/* The equation being solved: F(time, Y, shift (Y - Z) + boost (Y - point)) = b. Z is NULL outside a solve. */
+/* The equation being solved: F(time, Y, shift (Y - Z)) + boost M (Y - point) = b, with the solver's point. Z is NULL outside a solve. */
 typedef struct {
   PetscReal time, shift;
   Vec       Z, Ydot;
-  PetscReal boost; /* raises the matrix's shift, and leaves the slope at the point as it is */
-  Vec       point;
+  Vec       base;        /* F at the point, if there is a boost */
+  PetscReal boost;       /* raises the matrix's shift, and leaves the slopes as they are */
+  PetscBool differenced; /* the boosted equation has been evaluated beside the point */
 } GLMStage;
 
 /* Where F has been evaluated. */
@@ -24,7 +25,7 @@ typedef struct {
   Vec       u, slope;
 } GLMPoint;
 
-/* M at one point: stored, or else known by its products there. */
+/* M at one point: stored, or else known by its products there. The point is kept unless the user's Jacobian gave a stored one. */
 typedef struct {
   Mat      stored;
   GLMPoint at;
@@ -96,8 +97,12 @@ PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope);
 PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at);
 PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, PetscBool factorise);
 
+/* differences.c */
+PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, Vec base, PetscReal step, Vec v, Vec product);
+PetscErrorCode GLMDifferencesApply(GLMProblem *problem, const GLMPoint *at, PetscReal part, Vec v, Vec product);
+PetscErrorCode GLMDifferencesBoost(GLMProblem *problem, Vec Y, Vec F);
+
 /* mass.c */
-PetscReal      GLMMassBoost(const GLMProblem *problem);
 PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M);
 PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M);
 PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBool transpose, Vec v, Vec product);

@@ -41,7 +41,7 @@ PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shi
 {
   PetscFunctionBegin;
   PetscCall(GLMPoolGet(problem->pool, &problem->stage.Ydot));
-  problem->stage             = (GLMStage){time, shift, Z, problem->stage.Ydot, 0, NULL};
+  problem->stage             = (GLMStage){time, shift, Z, problem->stage.Ydot, problem->stage.base, 0, PETSC_FALSE};
   problem->solver.goal.shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,6 +86,6 @@ PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at)
 PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, PetscBool factorise)
 {
   problem->stage.boost = boost;
-  problem->stage.point = problem->solver.point;
+  if (boost == 0) GLMPoolPut(problem->pool, &problem->stage.base);
   return GLMSolverAssemble(&problem->solver, X, factorise);
 }
