@@ -56,6 +56,8 @@ static PetscErrorCode NullSpace(const char options[], double weight, double sour
   PetscCall(MatNullSpaceDestroy(&space));
   PetscCall(VecDestroy(&constant));
   PetscCall(SystemFinish(&s, &o));
+  /* Without a preconditioner faint rows may stay unsolved, but then the run must not finish. */
+  if (o.reason != TS_CONVERGED_TIME && strstr(options, "-pc_type none")) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < POINTS; i++) {
     CHECK_NEAR(options, o.u[i], 1 + exp(-0.01 * k2 * s.end) * sin(angle * i - sin(angle) * POINTS / k2 * s.end), tolerance);
     mean += o.u[POINTS + i] / POINTS;
@@ -223,6 +225,8 @@ static PetscErrorCode Test(void)
   PetscCall(NullSpace(AT_STEP "1e-4 -ts_imexglm_type super5", 1, 0, 1e-10));
   PetscCall(NullSpace(AT_STEP "1e-3", 1e-12, 0, 1e-11));
   PetscCall(NullSpace("-ts_dt 1e-2", 1, 1e-4, 1e-6));
+  PetscCall(NullSpace(AT_STEP "1e-3 -snes_type ksponly -ksp_rtol 0.1", 1, 1e-4, 1e-6));
+  PetscCall(NullSpace("-ts_dt 1e-2 -snes_type ksponly -pc_type none -ts_max_steps 300 -ts_error_if_step_fails 0", 1e-12, 0, 1e-5));
   PetscCall(ChangedBlock());
   PetscCall(ReversedWind());
   PetscCall(Bound(""));

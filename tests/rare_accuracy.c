@@ -416,6 +416,12 @@ FORMULA(Rustling)
   out[2] = udot[2] - cos(t) + 100 * (u[2] - 2 - sin(t) + 1e-11 * noise);
 }
 
+/* u = 2 + sin(t), and the stiffness is a hundredfold for the last four steps. */
+FORMULA(Pinched)
+{
+  out[0] = udot[0] - cos(t) + (t > 0.955 ? 1e4 : 1e2) * (u[0] - 2 - sin(t));
+}
+
 /* A matrix that was to last for ever is replaced once it has gone stale, but not for noise. */
 static PetscErrorCode FrozenMatrix(void)
 {
@@ -429,6 +435,9 @@ static PetscErrorCode FrozenMatrix(void)
 
     PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s -snes_type %s", frozen, types[k]), &o));
     CHECK_NEAR(Text("a stale matrix under %s", types[k]), 1e9 * o.u[1], 2 + sin(1), 1e-5);
+    s = (System){.n = 1, .F = Pinched, .initial = {2}, .end = 0.99};
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.01 -ts_imexglm_type dimsim4 %s -snes_type %s", frozen, types[k]), &o));
+    CHECK_NEAR(Text("a matrix that goes stale at the end under %s", types[k]), o.u[0], 2 + sin(0.99), 1e-8);
     s = (System){.n = 3, .F = Rustling, .initial = {2, 0, 2}, .end = 4};
     PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s -snes_type %s", frozen, types[k]), &o));
     CHECK(fabs(o.u[2] - 2 - sin(4)) < 1e-7 && o.iterations < 5 * o.steps, "noise under %s: %d iterations in %d steps", types[k],

@@ -6,7 +6,6 @@
 #define MAX_DELAY   64
 #define MAX_UNSEEN  16    /* solves with matrices of the SNES's own, before the caller may examine one again */
 #define SLOW        0.1   /* a solve that leaves more of its residual */
-#define SAMPLING    17    /* solves; no method has so many stages */
 #define NO_ATOL     1e-25 /* PETSc's default is at most this, in any precision */
 #define GUESS_ERROR 1e-4  /* relative; PETSc's default tolerance asks for 1e-8 of it, which is still above roundoff */
 
@@ -193,6 +192,25 @@ static PetscErrorCode AcceptRoundoff(GLMSolver *solver, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What of the residual counts. With a null space some may have to stay: a `further` solve shows that, by removing next to none of it. */
+static PetscErrorCode Removable(GLMSolver *solver, PetscBool further, Vec *R)
+{
+  SNES         snes   = solver->snes;
+  MatNullSpace kernel = NULL;
+  PetscReal    removed, left;
+
+  PetscFunctionBegin;
+  *R = snes->vec_func;
+  if (further) PetscCall(MatGetNullSpace(snes->jacobian, &kernel));
+  if (!kernel || snes->reason == SNES_DIVERGED_LINEAR_SOLVE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverWork(*R, &solver->linear));
+  PetscCall(MatMult(snes->jacobian, snes->vec_sol_update, solver->linear));
+  PetscCall(GLMSolverNorm(solver->linear, &removed));
+  PetscCall(GLMSolverNorm(*R, &left));
+  if (removed <= SLOW * left) *R = solver->linear;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   PETSc's tests are of norms, and one large row or unknown lets them pass with the others unsolved. Then the SNES goes on, with new
   matrices if it is slow, for as long as it gains or the error is gross. The task had `spent` iterations before this try.
@@ -203,6 +221,7 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
   const SNESConvergedReason reason = snes->reason;
   PetscReal                 before = PETSC_INFINITY, norm;
   PetscBool                 renew  = PETSC_FALSE, has, inside, unsolved;
+  Vec                       R;
 
   PetscFunctionBegin;
   for (PetscInt round = 0;; round++) {
@@ -213,11 +232,11 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
       if (!inside) PetscFunctionReturn(PETSC_SUCCESS); /* the caller's own check of the stage will fail */
       PetscCall(SNESComputeFunction(snes, task->X, snes->vec_func));
     }
-    PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, last, &unsolved));
+    PetscCall(Removable(solver, (PetscBool)(round > 0), &R));
+    PetscCall(GLMSolverIsUnsolved(solver, task->X, R, last, &unsolved));
     if (!unsolved || last) break;
-    solver->age.trust = -1;
-    PetscCall(GLMSolverNorm(snes->vec_func, &norm));
-    if (renew && !(norm < before)) PetscCall(GLMSolverIsUnsolved(solver, task->X, snes->vec_func, PETSC_TRUE, &unsolved));
+    PetscCall(GLMSolverNorm(R, &norm));
+    if (renew && !(norm < before)) PetscCall(GLMSolverIsUnsolved(solver, task->X, R, PETSC_TRUE, &unsolved));
     if (!unsolved) {
       GLMSolverNoteNoise(solver);
       break;
@@ -231,31 +250,14 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Is a result of KSPONLY or NEWTONLS to be verified? With a null space some of the residual may have to stay. KSPONLY with a lag is
-  the user's word that W is exact, so that is only sampled, until it proves false.
-*/
-static PetscErrorCode IsVerified(GLMSolver *solver, PetscBool linear, PetscBool *verified)
-{
-  GLMSolverAge *age    = &solver->age;
-  MatNullSpace  kernel = NULL;
-
-  PetscFunctionBegin;
-  if (solver->snes->jacobian && (linear || !solver->goal.tolerance)) PetscCall(MatGetNullSpace(solver->snes->jacobian, &kernel));
-  *verified      = (PetscBool)(!kernel && (!linear || GLMSolverMayReuse(solver) || age->trust < 0 || !age->unchecked));
-  age->unchecked = (age->unchecked + 1) % SAMPLING;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* By a type that the user chose. It is `usual` if it is Newton's method with PETSc's own test. */
 static PetscErrorCode SolveByOther(GLMSolver *solver, PetscBool linear, PetscBool usual, PetscBool has, Task *task)
 {
-  SNES      snes     = solver->snes;
-  PetscBool verified = PETSC_FALSE;
-  PetscInt  spent;
+  SNES            snes     = solver->snes;
+  const PetscBool verified = (PetscBool)(linear || usual);
+  PetscInt        spent;
 
   PetscFunctionBegin;
-  if (linear || usual) PetscCall(IsVerified(solver, linear, &verified));
   if (verified && !solver->goal.tolerance) {
     PetscCall(GLMSolverWork(task->X, &solver->guess));
     PetscCall(VecCopy(task->X, solver->guess));

@@ -42,7 +42,7 @@ typedef struct {
   PetscReal doubt;            /* the logarithm of the factor by which the error left has lately exceeded its estimate */
   PetscReal reach;            /* the last update, in units of the tolerances, over the norm of its residual, times the shift */
   PetscReal checked;          /* the shift at which an estimate was last compared */
-  PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be, or -1 */
+  PetscInt  unchecked, trust; /* solves since an estimate was compared with the update after it; how many more may be */
   PetscInt  solves;           /* that it has served */
   PetscInt  krylov;           /* iterations of its first linear solve, or -1 before it */
   PetscInt  pause, delay;     /* under KSPONLY, solves until reuse is tried again, and how many that was */
