@@ -246,6 +246,28 @@ static PetscErrorCode Slopes(const char differences[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The slope is added to a term that is 1e8 times its size, so its differences are noisy. The calls are counted. */
+FORMULA(Tethered)
+{
+  for (int i = 0; i < s->n; i++) out[i] = udot[i] + 1e8 * u[i] - 1e8 * (2 + sin(t + i)) - cos(t + i);
+  ++*(int *)s->data;
+}
+
+/* To take that noise for a mass matrix would double the calls. */
+static PetscErrorCode NoisyIdentity(void)
+{
+  int     calls = 0;
+  System  s     = {.n = 8, .F = Tethered, .end = 1, .data = &calls};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < s.n; i++) s.initial[i] = 2 + sin(i);
+  PetscCall(Run(s, "-snes_fd", &o));
+  CHECK_NEAR("a tethered unknown", o.u[0], 2 + sin(1), 1e-12);
+  CHECK(calls < 6 * o.iterations, "%d calls of F for %d iterations", calls, (int)o.iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const char *const options[] = {"", "-ts_adapt_type none -ts_dt 0.01", "-ts_imexglm_type dimsim4", "-snes_type newtonls",
@@ -259,6 +281,7 @@ static PetscErrorCode Test(void)
   for (PetscInt k = 0; k < COUNT(options); k++) PetscCall(Range(options[k], PETSC_FALSE));
   PetscCall(Slopes("-snes_fd"));
   PetscCall(Slopes("-snes_mf_operator"));
+  PetscCall(NoisyIdentity());
   /* A debug PETSc insists that the ranks agree on the domain. */
   if (!PetscDefined(USE_DEBUG)) PetscCall(Range("", PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
