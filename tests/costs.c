@@ -113,6 +113,24 @@ static PetscErrorCode Vectors(const char name[], PetscInt order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With exact factors no solve is made twice, though among so many rows some have a poor measure of their roundoff. */
+static PetscErrorCode ManyRows(void)
+{
+  const PetscInt steps = 272, start = 25;
+  Problem       *problem;
+  Result         result;
+  Vec            u;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "allen_cahn -grid 128", &problem));
+  PetscCall(VecDuplicate(problem->initial, &u));
+  PetscCall(ProblemSolve(problem, FACTORISE_ONCE "-ts_imexglm_type bdf5 -pc_type lu -ksp_type preonly", steps, u, &result));
+  CHECK(result.reason == TS_CONVERGED_TIME && result.solves <= steps + start, "%d solves in %d steps", (int)result.solves, (int)steps);
+  PetscCall(VecDestroy(&u));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -126,6 +144,7 @@ static PetscErrorCode Test(void)
   }
   PetscCall(Vectors("auto", 6));
   PetscCall(Slopes());
+  PetscCall(ManyRows());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

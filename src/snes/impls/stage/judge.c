@@ -207,6 +207,23 @@ PetscErrorCode GLMSolverExceeds(GLMSolver *solver, Vec X, Vec R, PetscReal toler
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Among many rows the random signs cancel in a few, whose floor is then far too low. Other signs raise it. Only without tolerances. */
+static PetscErrorCode RaiseFloor(GLMSolver *solver)
+{
+  Mat W;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetJacobian(solver->snes, &W, NULL, NULL, NULL));
+  PetscCall(GLMSolverWork(solver->floor, &solver->before));
+  for (PetscInt round = 2; round < 4; round++) {
+    PetscCall(GLMEntriesDraw(solver->scale, round, solver->probe));
+    PetscCall(MatMult(W, solver->probe, solver->before));
+    PetscCall(VecScale(solver->before, GLM_ROUNDOFF));
+    PetscCall(GLMEntriesKeepLarger(solver->floor, solver->before));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Has another SNES type left more in a row of its residual R than is fine; or if `gross`, more than may be left at all? Without
   tolerances a Krylov method is measured by the largest unknown. A factorisation can serve each by its own size, but for noise.
@@ -216,7 +233,7 @@ PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gr
   const PetscReal noise = PetscPowReal(4, gross ? MAX_NOISE : solver->age.noise);
   PetscBool       factored;
   MatSolverType   package;
-  PetscReal       size, way;
+  PetscReal       size, way, allowed;
   PetscInt        row;
 
   PetscFunctionBegin;
@@ -230,6 +247,12 @@ PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gr
   PetscCall(VecNorm(gross ? X : solver->probe, NORM_INFINITY, &way));
   PetscCall(FindRow(solver, R, factored ? (noise - 1) * GLM_ROUNDOFF * size : STABLE * way, noise * GROSS, &row));
   *unsolved = (PetscBool)(row >= 0);
-  if (*unsolved && factored) PetscCall(GLMSolverExceeds(solver, X, R, size > 0 ? STABLE * way / size : 0, unsolved));
+  if (!*unsolved || !factored) PetscFunctionReturn(PETSC_SUCCESS);
+  allowed = size > 0 ? STABLE * way / size : 0;
+  PetscCall(GLMSolverExceeds(solver, X, R, allowed, unsolved));
+  if (!*unsolved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RaiseFloor(solver));
+  PetscCall(GLMEntriesExceed((GLMExcess){R, allowed, solver->gauge, GROSS, solver->floor}, NULL, &row));
+  *unsolved = (PetscBool)(row >= 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
