@@ -268,6 +268,32 @@ static PetscErrorCode NoisyIdentity(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A row whose mass is lost in the roundoff of the first differences, and with p_0 = 0 one that has none. u = 2 + sin(t). */
+FORMULA(Buried)
+{
+  out[0] = s->p[0] * udot[0] + 1e12 * u[0] - 1e12 * (2 + sin(t));
+}
+
+FORMULA(Push)
+{
+  out[0] = cos(t);
+}
+
+static PetscErrorCode BuriedMass(const char differences[])
+{
+  System  s = {.n = 1, .F = Buried, .G = Push, .initial = {2}, .end = 1, .p = {1}};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(Run(s, Text("-ts_imexglm_rhs_form residual -ts_dt 0.1 %s", differences), &o));
+  CHECK_NEAR("a buried mass", o.u[0], 2 + sin(1), 1e-9);
+  s.p[0] = 0;
+  PetscCall(SystemOpen(&s, Text("-ts_imexglm_rhs_form residual -ts_dt 0.1 %s", differences)));
+  CHECK_REFUSED(TSSolve(s.ts, s.u), "an algebraic row");
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const char *const options[] = {"", "-ts_adapt_type none -ts_dt 0.01", "-ts_imexglm_type dimsim4", "-snes_type newtonls",
@@ -282,6 +308,8 @@ static PetscErrorCode Test(void)
   PetscCall(Slopes("-snes_fd"));
   PetscCall(Slopes("-snes_mf_operator"));
   PetscCall(NoisyIdentity());
+  PetscCall(BuriedMass("-snes_fd"));
+  PetscCall(BuriedMass("-snes_mf_operator"));
   /* A debug PETSc insists that the ranks agree on the domain. */
   if (!PetscDefined(USE_DEBUG)) PetscCall(Range("", PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);

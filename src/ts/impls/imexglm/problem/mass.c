@@ -5,7 +5,8 @@
 #define DIFFERENT 1e-6 /* from the identity */
 #define BLURRED   0.1  /* the same, however noisy differences are */
 #define EXACT     1e-9 /* the relative error allowed in a slope that is taken for g */
-#define NOISE     64   /* times the stage solver's floor, or another measure of roundoff */
+#define WIDENINGS 4
+#define NOISE     64 /* times the stage solver's floor, or another measure of roundoff */
 
 static PetscReal Boost(const GLMProblem *problem)
 {
@@ -121,23 +122,32 @@ static PetscErrorCode FindZeroRows(GLMProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsDifferenced(const GLMProblem *problem, PetscBool *differenced)
+{
+  Mat W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  *differenced = (PetscBool)(problem->M.at.u && (problem->M.stored || !W));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* M from differences is as noisy as two of them disagree. */
 static PetscErrorCode Blur(GLMProblem *problem, PetscReal *blur)
 {
-  const GLMMassMatrix *M = &problem->M;
-  Vec                  v = NULL, product = NULL, other = NULL;
-  Mat                  W;
+  Vec       v = NULL, product = NULL, other = NULL;
+  PetscBool differenced;
 
   PetscFunctionBegin;
   *blur = 0;
-  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
-  if (W && !(M->stored && M->at.u)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsDifferenced(problem, &differenced));
+  if (!differenced) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &v));
   PetscCall(GLMPoolGet(problem->pool, &product));
   PetscCall(GLMPoolGet(problem->pool, &other));
   PetscCall(GLMEntriesDraw(NULL, 0, v));
   PetscCall(GLMMassMultiply(problem, v, product));
-  PetscCall(GLMDifferencesApply(problem, &M->at, 1 / PETSC_SQRT2, v, other));
+  PetscCall(GLMDifferencesApply(problem, &problem->M.at, 1 / PETSC_SQRT2, v, other));
   PetscCall(VecAXPY(other, -1, product));
   PetscCall(VecNorm(other, NORM_INFINITY, blur));
   GLMPoolPut(problem->pool, &v);
@@ -201,6 +211,28 @@ PetscErrorCode GLMMassLookAgain(GLMProblem *problem, PetscReal time, PetscReal h
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Before G is refused for a *row of M that differences have found zero, they are made wider, by degrees. */
+static PetscErrorCode Widen(GLMProblem *problem, Vec G, PetscInt *row)
+{
+  Vec       v = NULL, product = NULL;
+  PetscBool differenced;
+
+  PetscFunctionBegin;
+  PetscCall(IsDifferenced(problem, &differenced));
+  PetscCall(GLMPoolGet(problem->pool, &v));
+  PetscCall(GLMPoolGet(problem->pool, &product));
+  PetscCall(GLMEntriesDraw(NULL, 0, v));
+  for (PetscInt k = 1; k <= WIDENINGS && differenced && *row >= 0; k++) {
+    PetscCall(
+        GLMDifferencesApply(problem, &problem->M.at, PetscPowReal(PETSC_SQRT_MACHINE_EPSILON, -(PetscReal)k / WIDENINGS), v, product));
+    PetscCall(GLMEntriesKeepLarger(problem->rows, product));
+    PetscCall(GLMEntriesExceed((GLMExcess){G, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, row));
+  }
+  GLMPoolPut(problem->pool, &v);
+  GLMPoolPut(problem->pool, &product);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Refuses an RHS function G that the residual form cannot solve. */
 PetscErrorCode GLMMassCheckRows(GLMProblem *problem, Vec G)
 {
@@ -210,6 +242,7 @@ PetscErrorCode GLMMassCheckRows(GLMProblem *problem, Vec G)
   PetscFunctionBegin;
   if (problem->rows && problem->weighted) PetscCall(GLMEntriesExceed((GLMExcess){G, PETSC_MAX_REAL, problem->rows, 0, NULL}, NULL, &row));
   if (row >= 0) PetscCall(VecNorm(G, NORM_1, &size));
+  if (row >= 0 && !PetscIsInfOrNanReal(size)) PetscCall(Widen(problem, G, &row));
   PetscCheck(row < 0 || PetscIsInfOrNanReal(size), PetscObjectComm((PetscObject)G), PETSC_ERR_SUP,
              "The RHS function is nonzero in row %" PetscInt_FMT
              ", an algebraic row, which cannot be explicit. Move that term to the IFunction, "

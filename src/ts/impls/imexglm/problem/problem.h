@@ -90,7 +90,6 @@ typedef struct {
 /* stage.c */
 PetscErrorCode GLMProblemResidual(GLMProblem *problem, PetscReal time, Vec u, Vec slope, Vec F);
 PetscErrorCode GLMProblemEvaluate(GLMProblem *problem, PetscInt part, const GLMPoint *at, Vec *value);
-PetscErrorCode GLMProblemIsAnalytic(const GLMProblem *problem, PetscBool *analytic);
 PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shift, Vec Z);
 PetscErrorCode GLMProblemPoseAt(GLMProblem *problem, const GLMPoint *at, Vec *Z);
 PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope);

@@ -23,19 +23,6 @@ PetscErrorCode GLMProblemEvaluate(GLMProblem *problem, PetscInt part, const GLMP
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Does W come from the user's Jacobians, and not from differences? */
-PetscErrorCode GLMProblemIsAnalytic(const GLMProblem *problem, PetscBool *analytic)
-{
-  PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *);
-  Mat W;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetJacobian(problem->solver.snes, NULL, NULL, &jacobian, NULL));
-  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
-  *analytic = (PetscBool)(W && jacobian == SNESTSFormJacobian);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Makes this the SNES's equation, until stage.Z is cleared. */
 PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shift, Vec Z)
 {
