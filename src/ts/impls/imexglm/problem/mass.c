@@ -8,7 +8,7 @@
 #define WIDENINGS 4
 #define NOISE     64 /* times the stage solver's floor, or another measure of roundoff */
 
-static PetscReal Boost(const GLMProblem *problem)
+PetscReal GLMMassBoost(const GLMProblem *problem)
 {
   return BOOST * PetscMax(problem->stage.shift, problem->structure.shift);
 }
@@ -17,7 +17,7 @@ static PetscReal Boost(const GLMProblem *problem)
 static PetscErrorCode ApplyShell(GLMProblem *problem, const GLMPoint *at, PetscBool transpose, Vec v, Vec product)
 {
   GLMSolver      *solver = &problem->solver;
-  const PetscReal boost = Boost(problem), held = solver->age.shift > 0 ? solver->age.shift : at->shift + problem->stage.boost;
+  const PetscReal boost = GLMMassBoost(problem), held = solver->age.shift > 0 ? solver->age.shift : at->shift + problem->stage.boost;
   Vec             own = NULL;
   Mat             W, P;
   PetscBool       has;
@@ -62,7 +62,7 @@ PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M)
 /* At X, the solver's point in the stage that is posed. If M is stored, the stage's own matrix is left assembled. */
 PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
 {
-  const PetscReal boost  = Boost(problem);
+  const PetscReal boost  = GLMMassBoost(problem);
   PetscBool       stored = PETSC_FALSE;
   GLMIJacobian    given;
   Mat             W;
@@ -122,7 +122,8 @@ static PetscErrorCode FindZeroRows(GLMProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IsDifferenced(const GLMProblem *problem, PetscBool *differenced)
+/* Has the problem's own M come from differences of F? */
+PetscErrorCode GLMMassIsDifferenced(const GLMProblem *problem, PetscBool *differenced)
 {
   Mat W;
 
@@ -140,7 +141,7 @@ static PetscErrorCode Blur(GLMProblem *problem, PetscReal *blur)
 
   PetscFunctionBegin;
   *blur = 0;
-  PetscCall(IsDifferenced(problem, &differenced));
+  PetscCall(GLMMassIsDifferenced(problem, &differenced));
   if (!differenced) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &v));
   PetscCall(GLMPoolGet(problem->pool, &product));
@@ -218,7 +219,7 @@ static PetscErrorCode Widen(GLMProblem *problem, Vec G, PetscInt *row)
   PetscBool differenced;
 
   PetscFunctionBegin;
-  PetscCall(IsDifferenced(problem, &differenced));
+  PetscCall(GLMMassIsDifferenced(problem, &differenced));
   PetscCall(GLMPoolGet(problem->pool, &v));
   PetscCall(GLMPoolGet(problem->pool, &product));
   PetscCall(GLMEntriesDraw(NULL, 0, v));

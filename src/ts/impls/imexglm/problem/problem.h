@@ -102,6 +102,8 @@ PetscErrorCode GLMDifferencesApply(GLMProblem *problem, const GLMPoint *at, Pets
 PetscErrorCode GLMDifferencesBoost(GLMProblem *problem, Vec Y, Vec F);
 
 /* mass.c */
+PetscReal      GLMMassBoost(const GLMProblem *problem);
+PetscErrorCode GLMMassIsDifferenced(const GLMProblem *problem, PetscBool *differenced);
 PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M);
 PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M);
 PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBool transpose, Vec v, Vec product);

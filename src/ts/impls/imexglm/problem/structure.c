@@ -123,15 +123,17 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
 {
   GLMProblem *problem  = look->problem;
   Vec         sizes[2] = {NULL};
+  PetscBool   differenced;
 
   PetscFunctionBegin;
+  PetscCall(GLMMassIsDifferenced(problem, &differenced));
   for (PetscInt k = 0; k < 2; k++) PetscCall(GLMPoolGet(problem->pool, &sizes[k]));
   for (PetscInt again = 0; again < 2 && !look->failed; again++) {
     PetscReal rate = 0, boost;
 
     PetscCall(Stiffness(look, again ? sizes[1] : look->unit, sizes[0], &rate));
     boost = PetscMax(OUTWEIGH * rate, problem->stage.shift);
-    if (!(boost < PETSC_INFINITY)) boost = OUTWEIGH * PetscMax(problem->stage.shift, problem->structure.shift);
+    if (differenced || !(boost < PETSC_INFINITY)) boost = PetscMin(boost, GLMMassBoost(problem)); /* noise would pass for stiffness */
     if (again && boost < GROWTH * look->shift) break;
     look->shift = problem->stage.shift + boost;
     PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
