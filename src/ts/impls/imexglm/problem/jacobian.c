@@ -39,7 +39,7 @@ PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at)
   GLMJacobian       *jacobian = &problem->jacobian;
   GLMSolver         *solver   = &problem->solver;
   const GLMSolverAge age      = solver->age;
-  const PetscBool    ours     = (PetscBool)(jacobian->formation == solver->formations + 1);
+  const PetscBool    ours     = (PetscBool)(jacobian->formation == solver->formations + 1 && jacobian->state == solver->state);
   const PetscBool    anew     = (PetscBool)(jacobian->varies || !ours || age.shift != at->shift);
   Vec                before   = jacobian->signature;
   PetscBool          has, same = PETSC_FALSE;
@@ -59,5 +59,6 @@ PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at)
   PetscCall(same ? GLMSolverKeepMatrix(solver) : GLMSolverFactorise(solver));
   jacobian->varies    = (PetscBool)!same;
   jacobian->formation = solver->formations + 1;
+  jacobian->state     = solver->state;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,10 +54,11 @@ typedef struct {
 
 /* The last GLMProblemLinearise(). Its stage stays posed until the caller clears stage.Z, since a matrix of differences needs that. */
 typedef struct {
-  GLMMassMatrix M;
-  Vec           Z, direction, signature; /* the last is W times the second */
-  PetscBool     massive, varies;         /* M is not the identity; W had changed */
-  PetscInt      formation;               /* the number of the solver's next matrix then, or 0 */
+  GLMMassMatrix    M;
+  Vec              Z, direction, signature; /* the last is W times the second */
+  PetscBool        massive, varies;         /* M is not the identity; W had changed */
+  PetscInt         formation;               /* the number of the solver's next matrix then, or 0 */
+  PetscObjectState state;                   /* of its matrix then, which another SNES type forms uncounted */
 } GLMJacobian;
 
 /* What the caller has a use for. */
