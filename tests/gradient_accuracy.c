@@ -159,6 +159,50 @@ static PetscErrorCode UnderAnySolver(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last stage of a DIMSIM has the matrix of the next step's first, and newtonls has factorised others in between. */
+FORMULA(Swinging)
+{
+  out[0] = udot[0] + 1e4 * pow(10, 3 * sin(2 * t)) * (u[0] - s->p[0] * sin(t)) - s->p[0] * cos(t);
+}
+
+#define LINKS 22
+
+static double Unit(const System *s, int i)
+{
+  return pow(10, 12 * sin(creal(s->p[1]) * (i + 1)));
+}
+
+/* Sound, driven so that p sin(t + i) solves it. The second parameter picks the units, and whether it is damped. */
+FORMULA(Chain)
+{
+  const double viscosity    = 100 * fmod(creal(s->p[1]), 2);
+  Number       x[LINKS + 2] = {0};
+
+  for (int i = 0; i < LINKS; i++) x[i + 1] = Unit(s, i) * u[i] - s->p[0] * sin(t + i);
+  for (int i = 0; i < LINKS; i++)
+    out[i] = udot[i] + (3 * (x[i + 2] - x[i]) - viscosity * (x[i] - 2 * x[i + 1] + x[i + 2]) - s->p[0] * cos(t + i)) / Unit(s, i);
+}
+
+/* A factorisation serves each row in its own units, and its pivots depend on them. */
+static PetscErrorCode UnderFactorisations(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Expect("a swinging rate", (System){.n = 1, .F = Swinging, .p = {1}, .end = 2, .dense = PETSC_TRUE}, 0, PETSC_TRUE,
+                   "-ts_imexglm_type dimsim5 -snes_type newtonls -ksp_type preonly " AT_STEP "0.1", sin(2), 1e-7));
+  for (int k = 1; k <= 40; k++) {
+    System   s = {.n = LINKS, .F = Chain, .p = {1, k}, .end = 1, .dense = PETSC_TRUE};
+    Gradient g;
+    double   along;
+
+    for (int i = 0; i < LINKS; i++) s.initial[i] = sin(i) / Unit(&s, i);
+    PetscCall(GradientRun(s, 0, AT_STEP "0.02", &g));
+    along = creal(g.byP[0]);
+    for (int i = 0; i < LINKS; i++) along += creal(g.byU[i]) * s.initial[i];
+    CHECK_NEAR(Text("sound in units %d", k), along * Unit(&s, 0), sin(1), 1e-8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Wave)
 {
   for (int i = 0; i < POINTS; i++) {
@@ -204,6 +248,7 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(UnderErrorControl());
   PetscCall(UnderAnySolver());
+  PetscCall(UnderFactorisations());
   PetscCall(Warnings());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

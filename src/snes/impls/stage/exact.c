@@ -17,7 +17,7 @@ static PetscErrorCode MultiplyTranspose(void *W, Vec v, Vec product)
 }
 
 /*
-  The norm of the residual that roundoff leaves. No norm sees a row in small units, so the residual keeps only the rows that are too
+  The norm of the residual that may be left. No norm sees a row in small units, so the residual keeps only the rows that are too
   large: beside |W| |D| after a factorisation, whose pivots depend on the units, and beside |W| times the largest of D after a Krylov method.
 */
 static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, PetscReal *floor, PetscReal *rest)
@@ -35,10 +35,10 @@ static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, 
   PetscCall(VecScale(solver->firstResidual, size));
   PetscCall(VecShift(solver->firstResidual, UNDERFLOW));
   PetscCall(GLMSolverNorm(solver->firstResidual, floor));
-  *floor *= GLM_ROUNDOFF;
+  *floor *= factored ? TARGET : GLM_ROUNDOFF;
   PetscCall(GLMEntriesExceed((GLMExcess){solver->before, factored ? TARGET : ROW, solver->firstResidual, 0, NULL}, solver->probe, &row));
   *rest = 0;
-  if (row >= 0 && !solver->age.direct) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
+  if (row >= 0) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
   if (row >= 0) PetscCall(GLMSolverNorm(solver->before, rest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
