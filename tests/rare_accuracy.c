@@ -100,6 +100,20 @@ static PetscErrorCode KinksAfterChanges(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* It falls into the last of the starts that a layer is given. */
+static PetscErrorCode KinksAfterLayers(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3; k++) {
+    System  s = {.n = 1, .F = Kink, .initial = {2.01 + sin(0.72)}, .p = {1, 900 * pow(3, k)}, .t0 = 0.72, .end = 0.9};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, AT_STEP "0.02", &o));
+    CHECK_NEAR(Text("a kink after a layer, case %d", k), o.u[0], 2.13 + sin(0.9), 1e-7);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(LateKink)
 {
   out[0] = udot[0] - 1e3 * (t - s->t0 > creal(s->p[0]));
@@ -649,6 +663,7 @@ static PetscErrorCode Test(void)
   PetscCall(SteepSlope());
   PetscCall(KinksAtFixedStep());
   PetscCall(KinksAfterChanges());
+  PetscCall(KinksAfterLayers());
   PetscCall(JumpsAtFixedStep());
   PetscCall(KinksAtTheFloor());
   PetscCall(CreepAtTheFloor());

@@ -211,8 +211,9 @@ PetscBool GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, con
 /* The step was accepted, whoever chooses the next. */
 void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive)
 {
-  GLMPace        *pace = &control->now.pace;
-  const PetscReal peak = report->roughness > 0 ? Usual(control, plan, report) : plan->state.pace.peak;
+  GLMPace        *pace   = &control->now.pace;
+  const PetscReal peak   = report->roughness > 0 ? Usual(control, plan, report) : plan->state.pace.peak;
+  const PetscInt  layers = report->roughness > SUDDEN * pace->error ? 0 : pace->layers; /* a kink is not the layer that came before */
 
   control->why    = NULL;
   control->before = control->now;
@@ -220,8 +221,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   pace->error     = PetscMax(report->error, report->roughness);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * peak);
   /* A multistep method does not amplify what is left of a layer. */
-  if ((report->projected || (report->layer && !(adaptive && pace->next))) && control->before.pace.layers < MAX_LAYER_STARTS)
-    pace->layers = control->before.pace.layers + 1;
+  if ((report->projected || (report->layer && !(adaptive && pace->next))) && layers < MAX_LAYER_STARTS) pace->layers = layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);
   if (control->members[pace->member].family != control->members[control->before.pace.member].family) GLMEffortForget(&control->now.effort);
   if (adaptive && !plan->restart) GLMEffortCommit(&control->now.effort, plan->h, report);
