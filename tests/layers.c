@@ -141,11 +141,14 @@ static PetscErrorCode Effort(void)
   for (PetscInt step = 0; step < 20; step++) {
     const PetscReal solves = step % 2 ? 4 : 1;
 
-    GLMEffortCommit(&effort, 1, &(GLMReport){.solves = solves, .iterations = 20 * solves});
+    GLMEffortCommit(&effort, &(GLMPlan){.h = 1}, &(GLMReport){.solves = solves, .iterations = 20 * solves});
     CHECK(GLMEffortLongest(&effort) > 1, "step %d is barred for the number of its solves", (int)step);
   }
-  GLMEffortCommit(&effort, 2, &(GLMReport){.solves = 1, .iterations = 200});
+  GLMEffortCommit(&effort, &(GLMPlan){.h = 2}, &(GLMReport){.solves = 1, .iterations = 200});
   CHECK(GLMEffortLongest(&effort) == 1, "a step of ten times the iterations is not barred");
+  for (PetscInt step = 0; step < 20; step++)
+    GLMEffortCommit(&effort, &(GLMPlan){.h = 1, .restart = PETSC_TRUE}, &(GLMReport){.solves = 16, .iterations = 320});
+  CHECK(GLMEffortLongest(&effort) > 2, "a bar never ends while every step is a start");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

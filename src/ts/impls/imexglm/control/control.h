@@ -134,7 +134,7 @@ PetscReal      GLMControlRejected(GLMControl *control, const GLMPlan *plan, cons
                                   PetscInt rejections);
 
 /* effort.c */
-void      GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report);
+void      GLMEffortCommit(GLMEffort *effort, const GLMPlan *plan, const GLMReport *report);
 void      GLMEffortForget(GLMEffort *effort);
 void      GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations);
 PetscReal GLMEffortLongest(const GLMEffort *effort);

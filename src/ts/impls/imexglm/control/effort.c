@@ -18,12 +18,14 @@ static void Bar(GLMEffort *effort, PetscReal h, PetscReal rate, PetscReal longes
   *effort = (GLMEffort){h, rate, .longest = longest, .debt = REPAID * waste};
 }
 
-/* A step h from the history has been accepted. */
-void GLMEffortCommit(GLMEffort *effort, PetscReal h, const GLMReport *report)
+/* The planned step has been accepted. A start pays towards the debt too, but its cost does not compare. */
+void GLMEffortCommit(GLMEffort *effort, const GLMPlan *plan, const GLMReport *report)
 {
-  const PetscReal solves = PetscMax(report->solves, 1), cost = report->iterations / solves + OVERHEAD;
+  const PetscReal h = plan->h, solves = PetscMax(report->solves, 1), cost = report->iterations / solves + OVERHEAD;
 
-  effort->debt = effort->h > effort->longest && cost / h > effort->rate ? 0 : PetscMax(effort->debt - solves * cost, 0);
+  effort->debt = PetscMax(effort->debt - solves * cost, 0);
+  if (plan->restart) return;
+  if (effort->h > effort->longest && cost / h > effort->rate) effort->debt = 0;
   if (cost <= 2 * OVERHEAD || cost / h <= effort->rate || h < effort->h || effort->rate == 0) {
     effort->rate  = (effort->rate == 0 ? PetscMin(cost, SUSPECT) : cost) / h;
     effort->h     = h;

@@ -224,7 +224,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && layers < MAX_LAYER_STARTS) pace->layers = layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);
   if (control->members[pace->member].family != control->members[control->before.pace.member].family) GLMEffortForget(&control->now.effort);
-  if (adaptive && !plan->restart) GLMEffortCommit(&control->now.effort, plan->h, report);
+  if (adaptive) GLMEffortCommit(&control->now.effort, plan, report);
 }
 
 /* After GLMControlCommit(): the next step; the member to take it is left in the pace. */
