@@ -195,7 +195,30 @@ FORMULA(Cubic)
   out[0] = udot[0] + udot[0] * udot[0] * udot[0] + 64 * (u[0] - 2 - sin(8 * t)) - (slope + slope * slope * slope);
 }
 
-/* The same with a kink at p_0, which takes the steps down to where the slopes are all that is left to get right. */
+FORMULA(SlowCubic)
+{
+  const double slope = 3 * cos(t);
+
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] + u[0] - 3 * sin(t) - (slope + slope * slope * slope);
+}
+
+/* A start's first solves stop early, and what they leave is in proportion to the step. It must not be taken for a stall. */
+static PetscErrorCode CrudeFirstSweeps(void)
+{
+  System  s = {.n = 1, .F = SlowCubic, .end = 1};
+  Outcome o = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_atol 1e-7 -ts_rtol 1e-7"));
+  PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+  PetscCall(SystemSolveTo(&s, s.end, &o));
+  PetscCall(SystemClose(&s));
+  CHECK(fabs(o.u[0] - 3 * sin(1)) < 3e-7 && o.iterations < 3000, "crude first sweeps: an error of %.1e after %d solves",
+        o.u[0] - 3 * sin(1), (int)o.iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A kink at p_0 takes the steps down to where the slopes are all that is left to get right. */
 FORMULA(KinkedCubic)
 {
   const double slope = cos(t) + (t > creal(s->p[0]));
@@ -260,6 +283,7 @@ static PetscErrorCode Test(void)
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
   PetscCall(RepeatedStarts());
+  PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

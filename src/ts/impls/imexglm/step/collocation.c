@@ -117,8 +117,8 @@ static PetscErrorCode IterateToTolerance(GLMStepper *stepper, PetscReal *change,
     steady = (PetscBool)(PetscAbsReal(estimate - lastEstimate) <= STEADY * estimate + TRIFLE * settled);
     if (sweep < p && stepper->recorded && !(estimate > 1 && MayGiveUp(stepper))) continue;
     if (steady && (*change <= (sweep < p ? settled : SETTLED) || (estimate > 1 && MayGiveUp(stepper)))) break;
-    /* Before the sweeps have their order the change need not fall, so a step that may yet pass is given that long. */
-    if (sweep > (estimate > 1 ? 2 : p) && *change > 1 && *change > STALLED * lastChange) break;
+    /* What the first sweep's solves have left takes p more to go, and till then the change need not fall. A step that may yet pass waits. */
+    if (sweep > (estimate > 1 ? 2 : p + 1) && *change > 1 && *change > STALLED * lastChange) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
