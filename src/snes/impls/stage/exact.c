@@ -73,7 +73,6 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
     PetscReal       rate, floor;
     PetscInt        row;
 
-    PetscCall(VecZeroEntries(solver->probe));
     PetscCall(GLMSolverApply(solver, transpose, solver->before, rest, rtol, solver->probe, &rate));
     if (rate < 0) break;
     PetscCall(VecAXPY(D, 1, solver->probe));

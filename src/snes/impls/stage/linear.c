@@ -88,6 +88,7 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   PetscErrorCode  error;
 
   PetscFunctionBegin;
+  if (!ksp->guess_zero) PetscCall(VecZeroEntries(D)); /* what it holds is no guess */
   if (rtol > 0) ksp->rtol = rtol;
   if (rtol > 0) solver->snes->ksp_ewconv = PETSC_FALSE;
   ksp->max_it = budget;

@@ -107,12 +107,16 @@ static PetscErrorCode IsPlain(SNESLineSearch search, PetscBool *plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The user's line search; D becomes the step that it took. One that fails on an update at roundoff has nothing left to do. */
+/*
+  The user's line search; D becomes the step that it took. The whole update is taken if it fails on one at roundoff, or if it declares
+  convergence, as `cp` does by an absolute tolerance.
+*/
 static PetscErrorCode Search(SNES snes, GLMSolver *solver)
 {
   Vec                  X = snes->vec_sol, D = snes->vec_sol_update;
   SNESLineSearchReason outcome;
   PetscReal            update, size;
+  PetscBool            whole;
 
   PetscFunctionBegin;
   PetscCall(GLMSolverWork(X, &solver->probe));
@@ -121,11 +125,13 @@ static PetscErrorCode Search(SNES snes, GLMSolver *solver)
   PetscCall(GLMSolverNorm(X, &size));
   PetscCall(SNESLineSearchApply(snes->linesearch, X, snes->vec_func, &snes->norm, D));
   PetscCall(SNESLineSearchGetReason(snes->linesearch, &outcome));
-  if (outcome && update > PETSC_SQRT_MACHINE_EPSILON * size && ++snes->numFailures >= snes->maxFailures)
+  whole = (PetscBool)(outcome || snes->reason > 0);
+  if (snes->reason > 0) snes->reason = SNES_CONVERGED_ITERATING;
+  else if (outcome && update > PETSC_SQRT_MACHINE_EPSILON * size && ++snes->numFailures >= snes->maxFailures)
     snes->reason = SNES_DIVERGED_LINE_SEARCH;
-  if (outcome) PetscCall(VecWAXPY(X, -1, D, solver->probe));
+  if (whole) PetscCall(VecWAXPY(X, -1, D, solver->probe));
   else PetscCall(VecWAXPY(D, -1, X, solver->probe));
-  if (outcome) PetscCall(Residual(snes));
+  if (whole) PetscCall(Residual(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -374,8 +380,9 @@ static PetscErrorCode Iterate(SNES snes, Attempt *attempt, PetscBool plain)
   if (!snes->reason) Continue(snes, attempt, &verdict);
   attempt->update = verdict.update;
   attempt->guess  = verdict.guess;
-  /* An old matrix that does not contract may have led anywhere, so the new one is formed where it set out. */
+  /* An old matrix that does not contract may have led anywhere, so a new one is formed where it set out, whatever the lag. */
   if (snes->reason || attempt->fresh || !attempt->renew || verdict.matrix < SLOW_RATE * verdict.update) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->age.shift = 0;
   PetscCall(VecAXPY(X, 1, D));
   PetscCall(Residual(snes));
   PetscFunctionReturn(PETSC_SUCCESS);

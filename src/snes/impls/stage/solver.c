@@ -21,6 +21,8 @@ static PetscErrorCode Solve(SNES snes, Task *task)
   PetscReal      atol;
 
   PetscFunctionBegin;
+  /* The last stage's update says nothing of what our guess leaves. */
+  if (snes->ksp && !snes->ksp->guess_zero && snes->vec_sol_update) PetscCall(VecZeroEntries(snes->vec_sol_update));
   PetscCall(SNESSolve(snes, task->b, task->X));
   if (snes->reason > 0 && !snes->linear_its && GLMSolverWasIdle(snes->ksp)) {
     atol              = snes->ksp->abstol;
