@@ -114,6 +114,22 @@ static PetscErrorCode KinksAfterLayers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After the small errors before a kink, a smoothing filter would accept nearly any at it. */
+static PetscErrorCode KinksUnderFilters(void)
+{
+  static const char *const filters[] = {"H211b", "H312b", "H312PID", "PI42 -ts_adapt_safety 0.3"};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < COUNT(filters); k++) {
+    System  s = {.n = 1, .F = Kink, .initial = {2}, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, Text("-ts_atol 1e-8 -ts_rtol 1e-8 -ts_adapt_type dsp -ts_adapt_dsp_filter %s", filters[k]), &o));
+    CHECK_NEAR(Text("a kink under %s", filters[k]), o.u[0], 3.23 + sin(2), 1e-6);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(LateKink)
 {
   out[0] = udot[0] - 1e3 * (t - s->t0 > creal(s->p[0]));
@@ -664,6 +680,7 @@ static PetscErrorCode Test(void)
   PetscCall(KinksAtFixedStep());
   PetscCall(KinksAfterChanges());
   PetscCall(KinksAfterLayers());
+  PetscCall(KinksUnderFilters());
   PetscCall(JumpsAtFixedStep());
   PetscCall(KinksAtTheFloor());
   PetscCall(CreepAtTheFloor());

@@ -4,6 +4,7 @@
 #define MAX_FORCED 3     /* steps that a jump may need at the floor; a singularity needs ever more */
 #define TICKS      60    /* divides by the denominators of the usual abscissae */
 #define COARSE     1e-9  /* a clock whose tick is more of a step than this must be heeded */
+#define LENIENCE   10    /* the greatest error that dsp may accept; its filters would take 1e5 after a quiet spell */
 #define NO_LEAST   1e-20 /* PETSc's default least step, at which it accepts any error. No user has asked for that */
 
 /* A start begins just after t, in case the equations switch exactly there. */
@@ -104,6 +105,12 @@ static PetscReal Tick(TS ts)
   return taken > 0 && PetscAbsReal(taken - ts->time_step) > COARSE * taken ? taken : ts->time_step;
 }
 
+/* Is the adaptor free to reject a step h? */
+static PetscBool MayRefuse(TS ts, PetscReal h)
+{
+  return (PetscBool)(!ts->adapt->always_accept && !GLMEventIsStepping(ts) && h > 2 * PetscMax(ts->adapt->dt_min, GLMFloor(ts)));
+}
+
 /* Decides how to take a step of ts->time_step. */
 PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
 {
@@ -132,8 +139,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   GLMAdaptSetScale(ts, glm->stepper.adaptive);
   /* Other adaptors may accept an error over 1. */
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTBASIC, &strict));
-  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && strict && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&
-                                       h > 2 * PetscMax(ts->adapt->dt_min, situation.floor));
+  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && strict && MayRefuse(ts, h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +189,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   const PetscReal   error = attempt->report.error, h = ts->time_step;
   const PetscBool   event = (PetscBool)GLMEventIsStepping(ts);
   GLMLimits         limits;
-  PetscBool         forced;
+  PetscBool         forced, filtered;
 
   PetscFunctionBegin;
   /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
@@ -203,6 +209,8 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
       TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
   PetscCall(Ask(ts, forced, next, accept));
   attempt->pending = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTDSP, &filtered));
+  if (filtered && error > LENIENCE && MayRefuse(ts, h)) *accept = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
   if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);
   if (!attempt->asked || !glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
