@@ -67,13 +67,15 @@ static double DrawSolver(Draw *d)
                                        "-ksp_rtol 1e-2",
                                        "-ksp_rtol 1e-9",
                                        "-snes_ksp_ew",
-                                       "-ksp_atol 1e-7"};
+                                       "-ksp_atol 1e-7",
+                                       "-ksp_initial_guess_nonzero"};
   static const char *const newton[] = {"-snes_type newtonls",
                                        "-snes_type newtonls -snes_linesearch_type basic",
                                        "-ts_imexglm_solver_policy 0",
                                        "-snes_rtol 1e-10",
                                        "-snes_lag_jacobian 1",
                                        "-snes_lag_jacobian 3",
+                                       "-snes_lag_jacobian -2 -snes_lag_jacobian_persists",
                                        "-snes_lag_preconditioner 2",
                                        "-snes_linesearch_type bt",
                                        "-snes_rtol 1e-2",
