@@ -36,6 +36,7 @@ static PetscErrorCode Test(void)
   PetscCall(Expect(0, 1e-12, AT_STEP "0.02 -snes_linesearch_type cp", 500));
   /* A guess of the update would be the last solve's. */
   PetscCall(Expect(0, 1, AT_STEP "0.02 " GUESSING, 500));
+  PetscCall(Expect(0, 1, AT_STEP "0.02 -snes_type newtonls -snes_rtol 1e-30 " GUESSING, 500));
   PetscCall(Expect(0, 1, "-ts_dt 1e-5 -ts_atol 1e-9 -ts_rtol 1e-9 -snes_type ksponly " GUESSING, 120));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

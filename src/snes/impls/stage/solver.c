@@ -15,19 +15,30 @@ typedef struct {
   PetscBool evaluated; /* since the last SNESSolve(), we have put the residual at X into the SNES */
 } Task;
 
+/* A nonzero guess for the KSP would be its last update, which dwarfs what our guess or an iteration leaves. */
+static PetscErrorCode SolveFromZero(SNES snes, Task *task)
+{
+  KSP             ksp      = snes->ksp;
+  const PetscBool guessing = (PetscBool)(ksp && !ksp->guess_zero);
+  PetscErrorCode  error;
+
+  if (guessing) ksp->guess_zero = PETSC_TRUE;
+  error = SNESSolve(snes, task->b, task->X);
+  if (guessing) ksp->guess_zero = PETSC_FALSE;
+  return error;
+}
+
 static PetscErrorCode Solve(SNES snes, Task *task)
 {
   PetscErrorCode error;
   PetscReal      atol;
 
   PetscFunctionBegin;
-  /* The last stage's update says nothing of what our guess leaves. */
-  if (snes->ksp && !snes->ksp->guess_zero && snes->vec_sol_update) PetscCall(VecZeroEntries(snes->vec_sol_update));
-  PetscCall(SNESSolve(snes, task->b, task->X));
+  PetscCall(SolveFromZero(snes, task));
   if (snes->reason > 0 && !snes->linear_its && GLMSolverWasIdle(snes->ksp)) {
     atol              = snes->ksp->abstol;
     snes->ksp->abstol = 0;
-    error             = SNESSolve(snes, task->b, task->X);
+    error             = SolveFromZero(snes, task);
     snes->ksp->abstol = atol;
     PetscCall(error);
   }
