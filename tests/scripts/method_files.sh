@@ -26,21 +26,21 @@ refused() {
   refuses "${2:-$1}" "${solve[@]}" -options_file variant.options
 }
 
-cp good.options variant.options && same
-sed 's/$/\r/' good.options >variant.options && same
-sed -E 's/([0-9])e/\1D/g; s/ /\t/' good.options >variant.options && same
-(printf '\xef\xbb\xbf' && cat good.options) >variant.options && refused "byte-order mark" "no_byte_order_mark"
-sed 's/,/, /g' good.options >variant.options && refused "space beside a comma" "extra token"
-tr '\n' '\r' <good.options >variant.options && refused "carriage return alone" "options file"
-iconv -f ASCII -t UTF-16LE good.options >variant.options && refused "UTF-16" "options file"
-iconv -f ASCII -t UTF-16BE good.options >variant.options && refused "UTF-16" "options file"
-sed -E 's/(\.[0-9]{6})[0-9]+/\1/g' good.options >variant.options && refused "too few digits"
-sed '/define_c /s/\./,/g' good.options >variant.options && refused "decimal commas"
-sed 's/,/;/g' good.options >variant.options && same
-sed 's/define_Ahat/define_A_hat/' good.options >variant.options && refused "lacks -ts_imexglm_define_Ahat"
-head -c -33 good.options >variant.options && refused "lacks -ts_imexglm_define_name"
-sed 's/name mine/name dimsim4/' good.options >variant.options && refused "already exists with other coefficients"
-true >variant.options && refuses "is empty" "${analyse[@]}" variant.options
+cp good.options variant.options; same
+sed 's/$/\r/' good.options >variant.options; same
+sed -E 's/([0-9])e/\1D/g; s/ /\t/' good.options >variant.options; same
+(printf '\xef\xbb\xbf' && cat good.options) >variant.options; refused "byte-order mark" "no_byte_order_mark"
+sed 's/,/, /g' good.options >variant.options; refused "space beside a comma" "extra token"
+tr '\n' '\r' <good.options >variant.options; refused "carriage return alone" "options file"
+iconv -f ASCII -t UTF-16LE good.options >variant.options; refused "UTF-16" "options file"
+iconv -f ASCII -t UTF-16BE good.options >variant.options; refused "UTF-16" "options file"
+sed -E 's/(\.[0-9]{6})[0-9]+/\1/g' good.options >variant.options; refused "too few digits"
+sed '/define_c /s/\./,/g' good.options >variant.options; refused "decimal commas"
+sed 's/,/;/g' good.options >variant.options; same
+sed 's/define_Ahat/define_A_hat/' good.options >variant.options; refused "lacks -ts_imexglm_define_Ahat"
+head -c -33 good.options >variant.options; refused "lacks -ts_imexglm_define_name"
+sed 's/name mine/name dimsim4/' good.options >variant.options; refused "already exists with other coefficients"
+true >variant.options; refuses "is empty" "${analyse[@]}" variant.options
 refuses "leave out one of the two" "${analyse[@]}" good.options -ts_imexglm_type bdf2
 
 # The general form, typed with fractions: IMEX-BDF2.
@@ -70,7 +70,7 @@ sed -E 's/([ ,e])-([0-9])/\1\xe2\x88\x92\2/g' good.options | saved
 sed -E '/define_A/s/(([^, ]+,){3}[^,]+),/\1\n/g' good.options | saved
 prints "method mine" ranks 2 "${solve[@]}" -ts_imexglm_method_file saved.txt -ts_view
 holds "$(figure "temporal error") == $error"
-sed 's/define_Ahat/define_A_hat/' good.options >saved.txt && refuses "line 8" "${analyse[@]}" saved.txt
-sed '/define_c /s/\./,/g' good.options >saved.txt && refuses "line" "${solve[@]}" -ts_imexglm_method_file saved.txt
-cat good.options good.options >saved.txt && refuses "already given on line" "${analyse[@]}" saved.txt
+sed 's/define_Ahat/define_A_hat/' good.options >saved.txt; refuses "line 8" "${analyse[@]}" saved.txt
+sed '/define_c /s/\./,/g' good.options >saved.txt; refuses "line" "${solve[@]}" -ts_imexglm_method_file saved.txt
+cat good.options good.options >saved.txt; refuses "already given on line" "${analyse[@]}" saved.txt
 refuses "missing.txt" ranks 2 "${solve[@]}" -ts_imexglm_method_file missing.txt

@@ -6,7 +6,7 @@ source "$ROOT/tests/scripts/common.bash"
 read -ra flags <<<"$INCLUDES $PETSC"
 
 build() {
-  "$CC" -w "$EXAMPLES/src/ts/$1.c" "${@:2}" -o example "${flags[@]}"
+  "$CC" -w "$EXAMPLES/src/ts/$1.c" "${@:2}" -o example "${flags[@]}" || fail "$1 does not build"
 }
 
 # agrees TOLERANCE "BUILT-IN TYPE AND ITS OPTIONS" COMMON_OPTIONS...: in the final solution, relative to its largest entry.
@@ -19,6 +19,7 @@ agrees() {
 }
 
 petsc_has USE_COMPLEX && skip "some examples are real"
+[ -d "$EXAMPLES/src/ts/tutorials" ] || skip "this PETSc has no examples"
 build tutorials/ex16 && agrees 1e-5 arkimex
 build tutorials/ex19 && agrees 1e-4 "bdf -ts_dt 1e-5"
 build tutorials/ex22 && agrees 1e-4 "arkimex -ts_arkimex_type 4" -da_refine 2 -ts_max_time 0.1 -pc_type mg
