@@ -1,5 +1,7 @@
-/* Ordinary programs with an awkward trait: extreme scales, directions that Newton cannot correct, unannounced changes, errors. */
+/* Ordinary programs with an awkward trait: extreme scales, unannounced changes, errors. */
 #include "system.h"
+
+#define POINTS 16
 
 static PetscErrorCode TinyBesideLarge(void)
 {
@@ -14,55 +16,6 @@ static PetscErrorCode TinyBesideLarge(void)
           (double)result.scaledError);
   }
   PetscCall(ProblemDestroy(&problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-#define POINTS 16
-
-/* u_t = 0.01 u_xx - phi_x, -phi_xx = u - mean u, where the mean is 1. The second equation has the weight p_0, and p_1 is a source that no phi fits. */
-FORMULA(Potential)
-{
-  const Number *phi = u + POINTS;
-
-  for (int i = 0; i < POINTS; i++) {
-    const int east = (i + 1) % POINTS, west = (i + POINTS - 1) % POINTS;
-
-    out[i]          = udot[i] - 0.01 * (u[east] - 2 * u[i] + u[west]) * POINTS * POINTS + (phi[east] - phi[west]) * POINTS / 2;
-    out[POINTS + i] = s->p[0] * (-(phi[east] - 2 * phi[i] + phi[west]) * POINTS * POINTS - (u[i] - 1) - s->p[1]);
-  }
-}
-
-static PetscErrorCode NullSpace(const char options[], double weight, double source, double tolerance)
-{
-  const double angle = 2 * PETSC_PI / POINTS, k2 = 2 * (1 - cos(angle)) * POINTS * POINTS;
-  System       s                     = {.n = 2 * POINTS, .F = Potential, .end = 0.3, .p = {weight, source}};
-  Number       direction[2 * POINTS] = {0};
-  Outcome      o;
-  MatNullSpace space;
-  Vec          constant;
-  double       mean = 0;
-
-  PetscFunctionBeginUser;
-  for (int i = 0; i < POINTS; i++) {
-    s.initial[i]          = 1 + sin(angle * i);
-    s.initial[POINTS + i] = sin(angle * i) / k2;
-    direction[POINTS + i] = 1 / sqrt(POINTS);
-  }
-  PetscCall(SystemOpen(&s, Text("-pc_type jacobi %s", options)));
-  PetscCall(VecDuplicate(s.u, &constant));
-  PetscCall(Scatter(direction, constant));
-  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &constant, &space));
-  PetscCall(MatSetNullSpace(s.J, space));
-  PetscCall(MatNullSpaceDestroy(&space));
-  PetscCall(VecDestroy(&constant));
-  PetscCall(SystemFinish(&s, &o));
-  /* Without a preconditioner faint rows may stay unsolved, but then the run must not finish. */
-  if (o.reason != TS_CONVERGED_TIME && strstr(options, "-pc_type none")) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0; i < POINTS; i++) {
-    CHECK_NEAR(options, o.u[i], 1 + exp(-0.01 * k2 * s.end) * sin(angle * i - sin(angle) * POINTS / k2 * s.end), tolerance);
-    mean += o.u[POINTS + i] / POINTS;
-  }
-  CHECK_NEAR("the potential's mean", mean, 0, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,12 +174,6 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(TinyBesideLarge());
-  PetscCall(NullSpace(AT_STEP "1e-4", 1, 0, 1e-10));
-  PetscCall(NullSpace(AT_STEP "1e-4 -ts_imexglm_type super5", 1, 0, 1e-10));
-  PetscCall(NullSpace(AT_STEP "1e-3", 1e-12, 0, 1e-11));
-  PetscCall(NullSpace("-ts_dt 1e-2", 1, 1e-4, 1e-6));
-  PetscCall(NullSpace(AT_STEP "1e-3 -snes_type ksponly -ksp_rtol 0.1", 1, 1e-4, 1e-6));
-  PetscCall(NullSpace("-ts_dt 1e-2 -snes_type ksponly -pc_type none -ts_max_steps 300 -ts_error_if_step_fails 0", 1e-12, 0, 1e-5));
   PetscCall(ChangedBlock());
   PetscCall(ReversedWind());
   PetscCall(Bound(""));

@@ -132,6 +132,37 @@ static PetscErrorCode ClearFailure(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The norm of v's part in the kernel. */
+static PetscErrorCode KernelNorm(MatNullSpace kernel, Vec v, Vec work, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(v, work));
+  PetscCall(MatNullSpaceRemove(kernel, work));
+  PetscCall(VecAXPY(work, -1, v));
+  PetscCall(GLMSolverNorm(work, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A good guess leaves so small a residual that the roundoff outside a singular W's range is more than the KSP may leave. PETSc removes
+  that only if given the transpose's null space. Is W's own that one too, as with a pressure, and R's part in it over `most`?
+*/
+static PetscErrorCode IsBeyondReach(GLMSolver *solver, MatNullSpace kernel, Vec R, PetscReal most, Vec work, PetscBool *beyond)
+{
+  PetscReal part, sum, terms;
+
+  PetscFunctionBegin;
+  PetscCall(KernelNorm(kernel, R, work, &part));
+  if (!(part > most)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMEntriesDraw(solver->age.gauged ? solver->scale : NULL, 0, work));
+  PetscCall(MatMult(solver->snes->jacobian, work, solver->linear));
+  PetscCall(KernelNorm(kernel, solver->linear, work, &sum));
+  PetscCall(VecAbs(solver->linear));
+  PetscCall(KernelNorm(kernel, solver->linear, work, &terms));
+  *beyond = (PetscBool)(sum <= GLM_EXACT_SOLVE * terms);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* R has this norm. Where the solve is loosened to rtol and then judged row by row, that stands for *left, and saves its reduction. */
 PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left)
 {
@@ -141,6 +172,7 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
   PetscLogDouble     before, after;
   PetscReal          scale = 1;
   PetscInt           iterations;
+  PetscBool          beyond = PETSC_FALSE;
 
   PetscFunctionBegin;
   *left = 0;
@@ -148,7 +180,10 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
   if (norm == 0) PetscFunctionReturn(VecZeroEntries(D));
   if (norm < SMALL_RESIDUAL || norm > 1 / PetscSqr(SMALL_RESIDUAL))
     scale = PetscPowReal(2, -PetscMax(PetscFloorReal(PetscLog2Real(norm)), -1000));
+  PetscCall(MatGetNullSpace(W, &kernel));
+  if (kernel && !transpose) PetscCall(IsBeyondReach(solver, kernel, R, (rtol > 0 ? rtol : solver->snes->ksp->rtol) * norm / 2, D, &beyond));
   PetscCall(VecAXPBY(solver->linear, scale, 0, R));
+  if (beyond) PetscCall(MatNullSpaceRemove(kernel, solver->linear));
   PetscCall(PetscGetFlops(&before));
   PetscCall(Apply(solver, transpose, rtol, D, &iterations));
   PetscCall(PetscGetFlops(&after));
@@ -166,7 +201,6 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
   *left = rtol * norm;
   if (rtol == 0 || !solver->goal.tolerance || solver->age.krylov < 0) PetscCall(GLMSolverNorm(solver->linear, left));
   *left = PetscIsInfOrNanReal(*left) ? -1 : *left / norm;
-  PetscCall(MatGetNullSpace(W, &kernel));
   if (solver->age.shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (solver->age.krylov < 0) PetscCall(Appraise(solver, R, after - before, iterations, kernel || *left < 0 ? 1 : *left));
   else solver->age.waste += (PetscReal)PetscMax(0, iterations - 2 * solver->age.krylov - 1) / (PetscReal)(solver->age.krylov + 1);
