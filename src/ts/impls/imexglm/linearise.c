@@ -94,7 +94,7 @@ static PetscErrorCode Multiply(TS ts, const GLMOp *op, PetscBool transpose, Vec 
     PetscCall(apply(W, v, product));
     PetscFunctionReturn(VecAXPBY(product, problem->stage.shift, -1, v));
   }
-  PetscCall(problem->jacobian.massive ? GLMMassApply(problem, &problem->jacobian.M, transpose, v, product) : VecCopy(v, product));
+  PetscCall(GLMMassApply(problem, &problem->jacobian.M, transpose, v, product));
   PetscCall(VecScale(product, problem->stage.shift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

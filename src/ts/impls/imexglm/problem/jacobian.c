@@ -1,8 +1,6 @@
 /* W and M exactly at a point that a solve has visited, for derivatives. */
 #include "problem.h"
 
-#define UNIT (GLM_EXACT_SOLVE / 100) /* an M that is taken for the identity errs by so much at every step */
-
 /* A product by which the matrix is known again; or NULL if it has none but differences. */
 static PetscErrorCode Sign(GLMProblem *problem, Vec *signature)
 {
@@ -22,14 +20,26 @@ static PetscErrorCode Sign(GLMProblem *problem, Vec *signature)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds M, and leaves W assembled. */
+/* A product hides a change in a column of small units. That only ages the preconditioner, but M may stay only beside an equal copy. */
+static PetscErrorCode Confirm(GLMProblem *problem, PetscBool *same)
+{
+  PetscBool comparable;
+  Mat       W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverGetMatrix(&problem->solver, &W));
+  PetscCall(MatHasOperation(W, MATOP_EQUAL, &comparable));
+  if (problem->jacobian.copy) PetscCall(MatEqual(problem->jacobian.copy, W, same));
+  else if (comparable) PetscCall(MatDuplicate(W, MAT_COPY_VALUES, &problem->jacobian.copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds M, and leaves W assembled. No probe can show that M is the identity in every unit, so it is always used. */
 static PetscErrorCode TakeBoth(GLMProblem *problem, GLMJacobian *jacobian)
 {
   PetscFunctionBegin;
   PetscCall(GLMMassTake(problem, problem->solver.point, &jacobian->M));
   if (!jacobian->M.stored) PetscCall(GLMProblemAssemble(problem, problem->solver.point, 0, PETSC_FALSE));
-  PetscCall(GLMMassDiffers(problem, &jacobian->M, UNIT, &jacobian->massive));
-  if (!jacobian->massive) PetscCall(GLMMassDrop(problem, &jacobian->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,13 +50,14 @@ PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at)
   GLMSolver         *solver   = &problem->solver;
   const GLMSolverAge age      = solver->age;
   const PetscBool    ours     = (PetscBool)(jacobian->formation == solver->formations + 1 && jacobian->state == solver->state);
-  const PetscBool    anew     = (PetscBool)(jacobian->varies || !ours || age.shift != at->shift);
+  const PetscBool    anew     = (PetscBool)(jacobian->varies || !jacobian->copy || !ours || age.shift != at->shift);
   Vec                before   = jacobian->signature;
   PetscBool          has, same = PETSC_FALSE;
 
   PetscFunctionBegin;
   jacobian->signature = NULL;
   jacobian->formation = 0;
+  if (anew) PetscCall(MatDestroy(&jacobian->copy));
   PetscCall(GLMProblemPoseAt(problem, at, &jacobian->Z));
   PetscCall(GLMSolverHasMatrix(solver, &has));
   if (has && !ours) PetscCall(Sign(problem, &before));
@@ -54,6 +65,7 @@ PetscErrorCode GLMProblemLinearise(GLMProblem *problem, const GLMPoint *at)
   PetscCall(Sign(problem, &jacobian->signature));
   if (has && before && jacobian->signature) PetscCall(VecEqual(before, jacobian->signature, &same));
   GLMPoolPut(problem->pool, &before);
+  if (same) PetscCall(Confirm(problem, &same));
   if (same) solver->age = age;
   else if (!anew) PetscCall(TakeBoth(problem, jacobian));
   PetscCall(same ? GLMSolverKeepMatrix(solver) : GLMSolverFactorise(solver));

@@ -52,7 +52,7 @@ PetscErrorCode GLMMassMultiply(void *problem, Vec v, Vec product)
   return GLMMassApply((GLMProblem *)problem, &((GLMProblem *)problem)->M, PETSC_FALSE, v, product);
 }
 
-PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M)
+static PetscErrorCode Drop(GLMProblem *problem, GLMMassMatrix *M)
 {
   GLMPoolPut(problem->pool, &M->at.u);
   GLMPoolPut(problem->pool, &M->at.slope);
@@ -69,7 +69,7 @@ PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
   DM              dm;
 
   PetscFunctionBegin;
-  PetscCall(GLMMassDrop(problem, M));
+  PetscCall(Drop(problem, M));
   PetscCall(TSGetDM(problem->ts, &dm));
   PetscCall(DMTSGetIJacobian(dm, &given, NULL));
   if (given) PetscCall(SNESSetUpMatrices(problem->solver.snes)); /* some types have none of their own */
@@ -85,8 +85,8 @@ PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the identity, by more than this. */
-PetscErrorCode GLMMassDiffers(GLMProblem *problem, const GLMMassMatrix *M, PetscReal tolerance, PetscBool *differs)
+/* Does the problem's M differ from the identity, by more than this? */
+static PetscErrorCode Differs(GLMProblem *problem, PetscReal tolerance, PetscBool *differs)
 {
   Vec      v = NULL, product = NULL;
   PetscInt row;
@@ -95,7 +95,7 @@ PetscErrorCode GLMMassDiffers(GLMProblem *problem, const GLMMassMatrix *M, Petsc
   PetscCall(GLMPoolGet(problem->pool, &v));
   PetscCall(GLMPoolGet(problem->pool, &product));
   PetscCall(GLMEntriesDraw(NULL, 0, v));
-  PetscCall(GLMMassApply(problem, M, PETSC_FALSE, v, product));
+  PetscCall(GLMMassMultiply(problem, v, product));
   PetscCall(VecAXPY(product, -1, v));
   PetscCall(GLMEntriesExceed((GLMExcess){product, tolerance, v, 0, NULL}, NULL, &row));
   *differs = (PetscBool)(row >= 0);
@@ -167,13 +167,13 @@ PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled)
   PetscCall(GLMMassTake(problem, X, &problem->M));
   *assembled = (PetscBool)(problem->M.stored != NULL);
   PetscCall(Blur(problem, &blur));
-  PetscCall(GLMMassDiffers(problem, &problem->M, PetscClipInterval(NOISE * blur, DIFFERENT, BLURRED), &structure->mass.present));
+  PetscCall(Differs(problem, PetscClipInterval(NOISE * blur, DIFFERENT, BLURRED), &structure->mass.present));
   structure->known = PETSC_TRUE;
   structure->due   = PETSC_FALSE;
   GLMPoolPut(problem->pool, &problem->rows);
   if (structure->mass.present) PetscFunctionReturn(problem->weighted ? FindZeroRows(problem) : PETSC_SUCCESS);
   GLMPoolPut(problem->pool, &structure->mass.exempt);
-  PetscCall(GLMMassDrop(problem, &problem->M));
+  PetscCall(Drop(problem, &problem->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

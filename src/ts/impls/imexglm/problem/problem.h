@@ -55,8 +55,9 @@ typedef struct {
 /* The last GLMProblemLinearise(). Its stage stays posed until the caller clears stage.Z, since a matrix of differences needs that. */
 typedef struct {
   GLMMassMatrix    M;
+  Mat              copy;                    /* of the W that M was taken with, while that seems not to change */
   Vec              Z, direction, signature; /* the last is W times the second */
-  PetscBool        massive, varies;         /* M is not the identity; W had changed */
+  PetscBool        varies;                  /* W had changed */
   PetscInt         formation;               /* the number of the solver's next matrix then, or 0 */
   PetscObjectState state;                   /* of its matrix then, which another SNES type forms uncounted */
 } GLMJacobian;
@@ -105,10 +106,8 @@ PetscErrorCode GLMDifferencesBoost(GLMProblem *problem, Vec Y, Vec F);
 /* mass.c */
 PetscReal      GLMMassBoost(const GLMProblem *problem);
 PetscErrorCode GLMMassIsDifferenced(const GLMProblem *problem, PetscBool *differenced);
-PetscErrorCode GLMMassDrop(GLMProblem *problem, GLMMassMatrix *M);
 PetscErrorCode GLMMassTake(GLMProblem *problem, Vec X, GLMMassMatrix *M);
 PetscErrorCode GLMMassApply(GLMProblem *problem, const GLMMassMatrix *M, PetscBool transpose, Vec v, Vec product);
-PetscErrorCode GLMMassDiffers(GLMProblem *problem, const GLMMassMatrix *M, PetscReal tolerance, PetscBool *differs);
 PetscErrorCode GLMMassMultiply(void *problem, Vec v, Vec product);
 PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled);
 PetscErrorCode GLMMassSlope(GLMProblem *problem, PetscReal time, Vec u, Vec g);

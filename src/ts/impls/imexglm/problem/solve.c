@@ -78,6 +78,7 @@ PetscErrorCode GLMProblemReset(GLMProblem *problem)
   PetscCall(GLMSolverReset(&problem->solver));
   PetscCall(MatDestroy(&problem->M.stored));
   PetscCall(MatDestroy(&problem->jacobian.M.stored));
+  PetscCall(MatDestroy(&problem->jacobian.copy));
   *problem = (GLMProblem){.ts = problem->ts, .pool = problem->pool, .solver = problem->solver, .structure.due = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
