@@ -87,13 +87,18 @@ static PetscErrorCode Flow(const char options[], double uneven, double source)
 {
   System  s = {.n = 2 * POINTS, .F = Ring, .end = 1, .p = {uneven, source}};
   Outcome o;
+  double  mean = 0;
 
   PetscFunctionBeginUser;
   for (int i = 0; i < POINTS; i++) s.initial[i] = Speed(0, i);
   PetscCall(Run(&s, options, &o));
   CHECK(o.reason == TS_CONVERGED_TIME && o.iterations < 200, "%s: %s after %d solves", options, TSConvergedReasons[o.reason],
         (int)o.iterations);
-  for (int i = 0; i < POINTS; i++) CHECK_NEAR(options, o.u[i], Speed(1, i), 1e-7);
+  for (int i = 0; i < POINTS; i++) {
+    CHECK_NEAR(options, o.u[i], Speed(1, i), 1e-7);
+    mean += o.u[POINTS + i] / POINTS;
+  }
+  CHECK_NEAR("the pressure's mean", mean, 0, 1e-9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,6 +117,8 @@ static PetscErrorCode Test(void)
   PetscCall(Flow("-ts_dt 1e-2" RIGHT EXACT, 0, 1e-4));
   /* With uneven rows a constant is within reach. */
   PetscCall(Flow("-ts_dt 1e-2" RIGHT EXACT, 1, 0));
+  /* Shifted factors add a large constant to every update. */
+  PetscCall(Flow("-ts_dt 1e-2" RIGHT " -pc_type lu -pc_factor_shift_type nonzero", 1, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

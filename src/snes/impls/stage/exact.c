@@ -73,7 +73,7 @@ static PetscErrorCode Refine(GLMSolver *solver, PetscBool transpose, Vec R, Vec 
     PetscReal       rate, floor;
     PetscInt        row;
 
-    PetscCall(GLMSolverApply(solver, transpose, solver->before, rest, rtol, solver->probe, &rate));
+    PetscCall(GLMSolverApply(solver, transpose, solver->before, rest, rtol, 0, solver->probe, &rate));
     if (rate < 0) break;
     PetscCall(VecAXPY(D, 1, solver->probe));
     PetscCall(Residual(solver, transpose, R, D, &norm));

@@ -76,9 +76,10 @@ static PetscErrorCode ApplyFactors(KSP ksp)
 
 /*
   KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
-  factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another.
+  factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another,
+  and so does `least` if it is over the absolute tolerance.
 */
-static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rtol, Vec D, PetscInt *iterations)
+static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rtol, PetscReal least, Vec D, PetscInt *iterations)
 {
   KSP ksp                             = solver->snes->ksp;
   PetscErrorCode (*const method)(KSP) = ksp->ops->solve;
@@ -92,6 +93,7 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   if (rtol > 0) ksp->rtol = rtol;
   if (rtol > 0) solver->snes->ksp_ewconv = PETSC_FALSE;
   ksp->max_it = budget;
+  ksp->abstol = PetscMax(atol, least);
   if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
   error = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
   if (!error && GLMSolverWasIdle(ksp)) {
@@ -102,6 +104,7 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   ksp->ops->solve          = method;
   solver->snes->ksp_ewconv = forced;
   if (ksp->rtol == rtol && rtol > 0) ksp->rtol = own;
+  if (ksp->abstol == least && least > atol) ksp->abstol = atol;
   if (ksp->max_it == budget) ksp->max_it = limit;
   PetscCall(error);
   if (ksp->dscale) PetscCall(PetscObjectStateGet((PetscObject)solver->snes->jacobian_pre, &solver->state));
@@ -164,7 +167,8 @@ static PetscErrorCode IsBeyondReach(GLMSolver *solver, MatNullSpace kernel, Vec 
 }
 
 /* R has this norm. Where the solve is loosened to rtol and then judged row by row, that stands for *left, and saves its reduction. */
-PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left)
+PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, PetscReal least, Vec D,
+                              PetscReal *left)
 {
   Mat                W = solver->snes->jacobian;
   MatNullSpace       kernel;
@@ -185,7 +189,7 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
   PetscCall(VecAXPBY(solver->linear, scale, 0, R));
   if (beyond) PetscCall(MatNullSpaceRemove(kernel, solver->linear));
   PetscCall(PetscGetFlops(&before));
-  PetscCall(Apply(solver, transpose, rtol, D, &iterations));
+  PetscCall(Apply(solver, transpose, rtol, scale * least, D, &iterations));
   PetscCall(PetscGetFlops(&after));
   PetscCall(KSPGetConvergedReason(solver->snes->ksp, &reason));
   if (reason == KSP_DIVERGED_PC_FAILED) PetscCall(ClearFailure(solver->snes->ksp));
@@ -194,12 +198,14 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
   if (reason < 0 && (reason != KSP_DIVERGED_ITS || ++solver->snes->numLinearSolveFailures >= solver->snes->maxLinearSolveFailures))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecScale(D, 1 / scale));
+  /* PETSc does this only on the left. A free constant would grow until its roundoff drowned the other unknowns. */
+  if (kernel && !transpose && solver->snes->ksp->pc_side != PC_LEFT) PetscCall(MatNullSpaceRemove(kernel, D));
   *left = 0;
   if (solver->age.direct) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall((transpose ? MatMultTranspose : MatMult)(W, D, solver->linear));
   PetscCall(VecAYPX(solver->linear, -1, R));
   *left = rtol * norm;
-  if (rtol == 0 || !solver->goal.tolerance || solver->age.krylov < 0) PetscCall(GLMSolverNorm(solver->linear, left));
+  if (rtol == 0 || least > 0 || !solver->goal.tolerance || solver->age.krylov < 0) PetscCall(GLMSolverNorm(solver->linear, left));
   *left = PetscIsInfOrNanReal(*left) ? -1 : *left / norm;
   if (solver->age.shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (solver->age.krylov < 0) PetscCall(Appraise(solver, R, after - before, iterations, kernel || *left < 0 ? 1 : *left));
@@ -213,10 +219,18 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
 */
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left)
 {
-  const PetscReal rtol = norm > 0 ? GLMForcing(solver, norm, loosest) : 0;
+  const PetscReal rtol  = norm > 0 ? GLMForcing(solver, norm, loosest) : 0;
+  PetscReal       least = 0;
+  MatNullSpace    kernel;
 
+  PetscFunctionBegin;
   solver->loosened = (PetscBool)(rtol > GLM_CHECK_RTOL);
-  return GLMSolverApply(solver, PETSC_FALSE, R, norm, rtol, D, left);
+  /* The roundoff in a null space's rows may be out of reach, so only a check goes on below it. */
+  PetscCall(MatGetNullSpace(solver->snes->jacobian, &kernel));
+  if (kernel && loosest == 1 && solver->floor && solver->snes->ksp->normtype == KSP_NORM_UNPRECONDITIONED)
+    PetscCall(KernelNorm(kernel, solver->floor, D, &least));
+  PetscCall(GLMSolverApply(solver, PETSC_FALSE, R, norm, rtol, least, D, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Did the last solve end because its Krylov method iterated in vain, and not for a bad pivot or a NaN? */
@@ -232,12 +246,12 @@ PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
 
   PetscFunctionBegin;
   PetscCall(GLMSolverNorm(R, &norm));
-  PetscCall(GLMSolverApply(solver, PETSC_FALSE, R, norm, 0, D, left));
+  PetscCall(GLMSolverApply(solver, PETSC_FALSE, R, norm, 0, 0, D, left));
   for (PetscInt round = 0; round < MAX_REFINEMENTS && REFINED < *left; round++) {
     PetscCall(GLMSolverWork(R, &solver->before));
     PetscCall(GLMSolverWork(R, &solver->probe));
     PetscCall(VecCopy(solver->linear, solver->before));
-    PetscCall(GLMSolverApply(solver, PETSC_FALSE, solver->before, *left * norm, 0, solver->probe, &rate));
+    PetscCall(GLMSolverApply(solver, PETSC_FALSE, solver->before, *left * norm, 0, 0, solver->probe, &rate));
     if (rate < 0 || rate > 0.5) break;
     PetscCall(VecAXPY(D, 1, solver->probe));
     *left *= rate;

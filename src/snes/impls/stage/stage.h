@@ -114,7 +114,8 @@ PetscReal      GLMForcing(const GLMSolver *solver, PetscReal norm, PetscReal loo
 PetscErrorCode GLMSolverNorm(Vec R, PetscReal *norm);
 PetscErrorCode GLMSolverIsFactored(const GLMSolver *solver, PetscBool *factors, MatSolverType *package);
 PetscBool      GLMSolverWasIdle(KSP ksp);
-PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, Vec D, PetscReal *left);
+PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, PetscReal norm, PetscReal rtol, PetscReal least, Vec D,
+                              PetscReal *left);
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
 PetscBool      GLMSolverKrylovFailed(const GLMSolver *solver);
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left);
