@@ -21,7 +21,7 @@ holds "$(figure "spectral radius at infinity") < 0.01"
 
 for size in 1 3; do
   prints "Wrote" ranks "$size" "$BIN/imexglm-design" -free both -warm -ts_imexglm_type dimsim3 -objective accuracy -superconvergent -max_radius 0.8 \
-    -min_area 0.1 -max_growth 1000 -seed 7 -searches 3
+    -min_area 0.1 -max_growth 1000 -seed 7 -searches 3 -budget 20000
   mv designed.options "$size.options"
 done
 cmp 1.options 3.options
