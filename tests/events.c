@@ -72,11 +72,34 @@ static PetscErrorCode QuietEvent(void)
   PetscFunctionReturn(ScalarClose(&scalar));
 }
 
+static PetscErrorCode Dose(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt list[], PETSC_UNUSED PetscReal t, Vec U,
+                           PETSC_UNUSED PetscBool forward, PETSC_UNUSED void *context)
+{
+  seen++;
+  return VecShift(U, 1);
+}
+
+/* The layer after the dose takes many steps that leave the indicator within its tolerance. */
+static PetscErrorCode DoseBeforeLayer(const char method[])
+{
+  Scalar scalar = {.rate = -1e8};
+
+  PetscFunctionBeginUser;
+  seen = 0;
+  PetscCall(ScalarOpen(&scalar, "g", Text("-ts_imexglm_type %s -ts_rtol 1e-6 -ts_atol 1e-6 -ts_max_steps 5000", method)));
+  PetscCall(TSSetEventHandler(scalar.ts, 1, (PetscInt[]){1}, (PetscBool[]){PETSC_FALSE}, HalfTime, Dose, NULL));
+  PetscCall(TSSolve(scalar.ts, scalar.u));
+  CHECK(seen == 1, "%s gave the dose %d times", method, (int)seen);
+  PetscFunctionReturn(ScalarClose(&scalar));
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(QuietEvent());
+  PetscCall(DoseBeforeLayer("auto"));
   FOR_METHODS (method) {
+    PetscCall(DoseBeforeLayer(method->name));
     for (PetscInt k = 0; k < 4; k++) {
       const PetscReal when = k / 2 ? 0.4321 : 0.004;
       PetscReal       errors[2];

@@ -20,8 +20,12 @@
   #define GLMResizes(ts)  ((ts)->resizesetup != NULL)
 #endif
 
-/* GLMEventIsStepping(): is the event handler, and not the adaptor, choosing the steps? Before 3.21 a resize cannot roll back. */
+/*
+  GLMEventIsStepping(): is the event handler, and not the adaptor, choosing the steps? Before 3.21 an event is found after every step
+  that ends within its tolerance, and a resize cannot roll back.
+*/
 #if PETSC_VERSION_LT(3, 21, 0)
+  #define GLM_EVENTS_REPEAT                                    1
   #define GLMIFunction                                         TSIFunction
   #define GLMIJacobian                                         TSIJacobian
   #define GLMRHSFunction                                       TSRHSFunction
@@ -31,6 +35,7 @@
   #define GLMEventKeptStep(ts)                                 ((ts)->event->timestep_prev)
   #define GLMSetResize(ts, rollback, setup, transfer, context) ((void)(rollback), TSSetResize(ts, setup, transfer, context))
 #else
+  #define GLM_EVENTS_REPEAT                                    0
   #define GLMIFunction                                         TSIFunctionFn *
   #define GLMIJacobian                                         TSIJacobianFn *
   #define GLMRHSFunction                                       TSRHSFunctionFn *

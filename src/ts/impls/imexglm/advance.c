@@ -237,6 +237,8 @@ static PetscErrorCode Accept(TS ts, PetscReal next)
   PetscFunctionBegin;
   PetscCall(VecCopy(GLMHistorySolution(&glm->run.history), ts->vec_sol));
   PetscCall(GLMDerivativesEndStep(ts, end));
+  glm->record.lull -= ts->time_step;
+  GLMMuteEvents(ts, (PetscBool)(glm->record.lull > 0));
   if (end < ts->max_time || next > 8 * PETSC_MACHINE_EPSILON * PetscAbsReal(end)) ts->time_step = next; /* not to close a gap of one ulp */
   ts->ptime = end;
   glm->run.steps[glm->attempt.plan.member]++;

@@ -78,6 +78,7 @@ PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *cha
   *changed = PETSC_TRUE;
   PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol)); /* after a write on one rank, the others would keep its cached norms */
   PetscCall(Observe(ts, &now));
+  if (now.events != record->events) record->lull = ts->time_step;
   flags[GLM_FLAGGED] = ts->steprestart || now.events != record->events || now.ifunction != record->ifunction ||
                        now.icontext != record->icontext || now.rhsfunction != record->rhsfunction || now.rhscontext != record->rhscontext;
   flags[GLM_WATCHED] = !record->monitored || ts->prestep || ts->poststep || ts->postevaluate;
@@ -136,6 +137,22 @@ PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The step after an event may have to be cut into many, as for a stiff layer. PETSc would find the event again after each that is
+  too short to leave its tolerance. It finds none with a negative tolerance, nor by a change of sign from 0.
+*/
+void GLMMuteEvents(TS ts, PetscBool mute)
+{
+  const TSEvent event = ts->event;
+
+  for (PetscInt i = 0; GLM_EVENTS_REPEAT && event && i < event->nevents; i++) {
+    event->vtol[i] = PetscAbsReal(event->vtol[i]);
+    if (!mute || PetscAbsScalar(event->fvalue_prev[i]) >= event->vtol[i]) continue;
+    event->vtol[i]        = -event->vtol[i];
+    event->fvalue_prev[i] = 0;
+  }
+}
+
 /* Monitors run after a step's events and post-step hook and before the next pre-step hook. The last call is the end of the solve. */
 static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec u, PETSC_UNUSED void *context)
 {
@@ -144,6 +161,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PETSC_UNUSED PetscReal time,
   PetscFunctionBegin;
   PetscCall(GLMTry(ts, &glm));
   if (!glm || step < 0 || glm->adjoint.replaying) PetscFunctionReturn(PETSC_SUCCESS);
+  GLMMuteEvents(ts, PETSC_FALSE);
   glm->record.monitored = (PetscBool)!ts->reason;
   if (ts->reason) glm->record.alone = PETSC_FALSE;
   if (ts->reason > 0 && !glm->run.problem.witness.at.u && GLMRecordEndsNow(ts))

@@ -25,6 +25,7 @@ enum {
 typedef struct {
   PetscReal      time; /* at which the history ends */
   PetscInt       events;
+  PetscReal      lull; /* what is left of the step that was to follow the last event */
   GLMIFunction   ifunction;
   GLMRHSFunction rhsfunction;
   void          *icontext, *rhscontext;
@@ -165,6 +166,7 @@ PetscBool      GLMRecordEndsNow(TS ts);
 PetscErrorCode GLMHasChanged(TS ts, PetscMPIInt flags[GLM_FLAGS], PetscBool *changed);
 PetscErrorCode GLMCompareAtStep(TS ts, PetscInt step, const GLMWitness *witness, PetscBool *changed);
 PetscErrorCode GLMCompareNumbers(TS ts, PetscBool *changed);
+void           GLMMuteEvents(TS ts, PetscBool mute);
 PetscErrorCode GLMInstallMonitor(TS ts);
 
 /* adapt.c */
