@@ -149,6 +149,13 @@ static PetscErrorCode Effort(void)
   for (PetscInt step = 0; step < 20; step++)
     GLMEffortCommit(&effort, &(GLMPlan){.h = 1, .restart = PETSC_TRUE}, &(GLMReport){.solves = 16, .iterations = 320});
   CHECK(GLMEffortLongest(&effort) > 2, "a bar never ends while every step is a start");
+  for (PetscInt dear = 0; dear < 2; dear++) {
+    effort = (GLMEffort){0};
+    GLMEffortFail(&effort, 4, 60);
+    GLMEffortCommit(&effort, &(GLMPlan){.h = 1}, &(GLMReport){.solves = 1, .iterations = dear ? 50 : 5});
+    CHECK((GLMEffortLongest(&effort) > 4) == dear, "after a failure, a shorter step that is %s",
+          dear ? "dearer keeps the bar" : "cheaper ends it");
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

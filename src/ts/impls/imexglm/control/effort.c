@@ -43,10 +43,13 @@ void GLMEffortForget(GLMEffort *effort)
   if (effort->rate > 0) effort->rate = PETSC_INFINITY;
 }
 
-/* The Krylov method has failed on a step h, after so many iterations. Under a bar, at a length that has served, the length is not the cause. */
+/*
+  The Krylov method has failed on a step h, which so costs at least these iterations. Under a bar, at a length that has served or is
+  shorter than the last that failed, the length is not the cause.
+*/
 void GLMEffortFail(GLMEffort *effort, PetscReal h, PetscReal iterations)
 {
-  Bar(effort, 0, PETSC_INFINITY, h / 2, effort->debt > 0 && h <= effort->h ? 0 : iterations + TRIFLE);
+  Bar(effort, h, iterations / h, h / 2, effort->debt > 0 && h <= effort->h ? 0 : iterations + TRIFLE);
 }
 
 PetscReal GLMEffortLongest(const GLMEffort *effort)
