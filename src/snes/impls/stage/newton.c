@@ -324,7 +324,9 @@ static void Continue(SNES snes, Attempt *attempt, const GLMVerdict *verdict)
   if (!snes->reason && attempt->careful && attempt->solver->goal.hasty && attempt->k >= HASTY_ITERATIONS && slow)
     snes->reason = SNES_DIVERGED_MAX_IT;
   if (snes->reason || attempt->careful) return;
-  if (attempt->freshRun > 1 && verdict->update > attempt->update && verdict->large) snes->reason = SNES_DIVERGED_DTOL;
+  /* A true matrix that overshoots has led where the next one may be singular, and the way back is long. */
+  if (attempt->fresh && slow && verdict->large && verdict->guess > verdict->update && verdict->norm > attempt->norm)
+    snes->reason = SNES_DIVERGED_DTOL;
   else if (attempt->k >= QUICK_ITERATIONS && verdict->matrix > 1) {
     if (attempt->fresh) snes->reason = SNES_DIVERGED_MAX_IT;
     attempt->renew = PETSC_TRUE;

@@ -190,7 +190,8 @@ static PetscErrorCode BeginAfresh(TS ts)
   GLMControlLose(&glm->run.control, glm->stepper.adaptive, continued);
   if (!continued) glm->run.problem.solver.age = (GLMSolverAge){0};
   else if (!GLMSolverMayReuse(&glm->run.problem.solver)) glm->run.problem.solver.age.shift = 0;
-  if (!continued) GLMStructureDoubt(&glm->run.problem, PETSC_TRUE);
+  /* The change may have lifted a constraint. */
+  if (!continued || glm->run.problem.structure.mass.exempt) GLMStructureDoubt(&glm->run.problem, (PetscBool)!continued);
   history->nvalues     = 1;
   history->values[0].t = 0;
   PetscCall(GLMPoolKeep(&glm->pool, ts->vec_sol, &history->values[0].u));

@@ -63,26 +63,34 @@ static PetscErrorCode Project(Look *look)
 
 /*
   T v obeys the constraints, so T leaves it as it is, but for the unknowns of index 2: those take a part that grows with the shift
-  from a v that does not. Their error does not fall with the step, and they alone may leave the error test. The sizes become those
-  of T v and T^2 v.
+  from a v that does not. Their error does not fall with the step, and they alone may leave the error test. Noise in the matrix can
+  hide the contrast, so one that has left comes back only if T leaves it alone. The sizes become those of T v - T^2 v and T^2 v.
 */
 static PetscErrorCode Compare(Look *look, Vec sizes[2])
 {
   GLMPool *pool   = look->problem->pool;
-  Vec     *exempt = &look->problem->structure.mass.exempt;
-  PetscInt last   = 0;
+  Vec     *exempt = &look->problem->structure.mass.exempt, work = NULL;
+  PetscInt last;
 
   PetscFunctionBegin;
+  PetscCall(GLMPoolGet(pool, &work));
   for (PetscInt round = 0; round < 2; round++) {
     PetscCall(GLMEntriesDraw(look->unit, round, look->v));
-    for (PetscInt power = 0; power < 2; power++) {
-      PetscCall(Project(look));
-      PetscCall(round ? GLMEntriesKeepLarger(sizes[power], look->v) : VecCopy(look->v, sizes[power]));
-    }
+    PetscCall(Project(look));
+    PetscCall(VecCopy(look->v, work));
+    PetscCall(Project(look));
+    PetscCall(VecAXPY(work, -1, look->v));
+    for (PetscInt k = 0; k < 2; k++)
+      PetscCall(round ? GLMEntriesKeepLarger(sizes[k], k ? look->v : work) : VecCopy(k ? look->v : work, sizes[k]));
   }
-  if (!look->failed) PetscCall(GLMPoolGet(pool, exempt));
-  if (!look->failed) PetscCall(GLMEntriesExceed((GLMExcess){sizes[0], GROWTH, sizes[1], 1, look->unit}, *exempt, &last));
-  if (last < 0) GLMPoolPut(pool, exempt);
+  if (!look->failed) {
+    PetscCall(*exempt ? VecPointwiseMult(work, sizes[1], *exempt) : VecZeroEntries(work));
+    PetscCall(VecAYPX(work, -1, sizes[1]));
+    PetscCall(GLMPoolGet(pool, exempt));
+    PetscCall(GLMEntriesExceed((GLMExcess){sizes[0], GROWTH, work, 1, look->unit}, *exempt, &last));
+    if (last < 0) GLMPoolPut(pool, exempt);
+  }
+  GLMPoolPut(pool, &work);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
