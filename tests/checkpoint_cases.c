@@ -146,7 +146,7 @@ static PetscErrorCode InsideStoredStep(void)
     PetscCall(CaseClose(&test));
   }
   PetscCall(Distance(inside[0], inside[1], &difference));
-  CHECK(difference < 1e-8, "inside the last step, formats 1 and 3 differ by %g", (double)difference);
+  CHECK(difference < 1e-9, "inside the last step, formats 1 and 3 differ by %g", (double)difference);
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&inside[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

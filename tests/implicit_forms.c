@@ -286,7 +286,7 @@ static PetscErrorCode BuriedMass(const char differences[])
 
   PetscFunctionBeginUser;
   PetscCall(Run(s, Text("-ts_imexglm_rhs_form residual -ts_dt 0.1 %s", differences), &o));
-  CHECK_NEAR("a buried mass", o.u[0], 2 + sin(1), 1e-9);
+  CHECK_NEAR("a buried mass", o.u[0], 2 + sin(1), 1e-12);
   s.p[0] = 0;
   PetscCall(SystemOpen(&s, Text("-ts_imexglm_rhs_form residual -ts_dt 0.1 %s", differences)));
   CHECK_REFUSED(TSSolve(s.ts, s.u), "an algebraic row");

@@ -240,7 +240,7 @@ static PetscErrorCode IsKeptPositive(void)
     PetscCall(SystemOpen(&s, Text("-ts_atol 1e-5 -ts_rtol 1e-5 -ts_dt %g", pow(10, -first / 50.0))));
     PetscCall(TSSetFunctionDomainError(s.ts, Positive));
     PetscCall(SystemFinish(&s, &o));
-    CHECK_NEAR(Text("Robertson in its domain from 1e-%g", first / 50.0), o.u[0], 2.0833e-8, 1e-5);
+    CHECK_NEAR(Text("Robertson in its domain from 1e-%g", first / 50.0), o.u[0], 2.0833e-8, 1e-6);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,7 +32,7 @@ static PetscErrorCode Solve(double kink, double rate, const char options[])
 
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, Text("-ts_max_steps 3000 %s", options), &o));
-  CHECK_NEAR(Text("a kink of %g, a layer of %g, %s", kink, rate, options), o.u[0], creal(State(&s, 1, &v)), 1e-5);
+  CHECK_NEAR(Text("a kink of %g, a layer of %g, %s", kink, rate, options), o.u[0], creal(State(&s, 1, &v)), 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,7 +54,7 @@ static PetscErrorCode Release(void)
   s.p[0] = 1;
   PetscCall(TSSetExactFinalTime(s.ts, TS_EXACTFINALTIME_INTERPOLATE));
   PetscCall(SystemSolveTo(&s, 4 * PETSC_PI + 1, &o));
-  CHECK_NEAR("after the release", o.u[1], sin(20), 1e-5);
+  CHECK_NEAR("after the release", o.u[1], sin(20), 1e-6);
   PetscFunctionReturn(SystemClose(&s));
 }
 

@@ -98,7 +98,7 @@ static PetscErrorCode Flow(const char options[], double uneven, double source)
     CHECK_NEAR(options, o.u[i], Speed(1, i), 1e-7);
     mean += o.u[POINTS + i] / POINTS;
   }
-  CHECK_NEAR("the pressure's mean", mean, 0, 1e-9);
+  CHECK_NEAR("the pressure's mean", mean, 0, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -290,7 +290,7 @@ static PetscErrorCode OtherSolvers(void)
   PetscFunctionBeginUser;
   PetscCall(
       SystemRun(&s, "-snes_type newtonls -snes_linesearch_type basic -snes_rtol 1e-4 -ts_atol 1e-9 -ts_rtol 1e-9 -ts_max_steps 2000", &o));
-  CHECK_NEAR("a small row under newtonls", o.u[1], 2 + sin(9), 1e-8);
+  CHECK_NEAR("a small row under newtonls", o.u[1], 2 + sin(9), 1e-10);
   s = (System){.n = 1, .F = Wave, .end = 2};
   PetscCall(SystemRun(&s, "-snes_type ksponly -pc_type jacobi -ksp_atol 1e-5 -ts_max_steps 200", &o));
   CHECK_NEAR("an absolute tolerance under ksponly", o.u[0], sin(2), 1e-6);
@@ -362,9 +362,9 @@ static PetscErrorCode LooseKrylov(void)
     PetscCall(TSInterpolate(s.ts, 0.006, between));
     PetscCall(Gather(between, u));
     PetscCall(VecDestroy(&between));
-    CHECK_NEAR(Text("within the first step, %s", solvers[k % 3]), creal(u[3]), sin(0.006) + cos(0.018), 1e-7);
+    CHECK_NEAR(Text("within the first step, %s", solvers[k % 3]), creal(u[3]), sin(0.006) + cos(0.018), 1e-8);
     PetscCall(SystemFinish(&s, &o));
-    CHECK_NEAR(Text("a faint row at fixed step, %s", solvers[k % 3]), o.u[3], sin(1) + cos(3), 1e-7);
+    CHECK_NEAR(Text("a faint row at fixed step, %s", solvers[k % 3]), o.u[3], sin(1) + cos(3), 1e-8);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -467,10 +467,10 @@ static PetscErrorCode FrozenMatrix(void)
     CHECK_NEAR(Text("a stale matrix under %s", types[k]), 1e9 * o.u[1], 2 + sin(1), 1e-5);
     s = (System){.n = 1, .F = Pinched, .initial = {2}, .end = 0.99};
     PetscCall(SystemRun(&s, Text(AT_STEP "0.01 -ts_imexglm_type dimsim4 %s -snes_type %s", frozen, types[k]), &o));
-    CHECK_NEAR(Text("a matrix that goes stale at the end under %s", types[k]), o.u[0], 2 + sin(0.99), 1e-8);
+    CHECK_NEAR(Text("a matrix that goes stale at the end under %s", types[k]), o.u[0], 2 + sin(0.99), 1e-10);
     s = (System){.n = 3, .F = Rustling, .initial = {2, 0, 2}, .end = 4};
     PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s -snes_type %s", frozen, types[k]), &o));
-    CHECK(fabs(o.u[2] - 2 - sin(4)) < 1e-7 && o.iterations < 5 * o.steps, "noise under %s: %d iterations in %d steps", types[k],
+    CHECK(fabs(o.u[2] - 2 - sin(4)) < 1e-8 && o.iterations < 5 * o.steps, "noise under %s: %d iterations in %d steps", types[k],
           (int)o.iterations, (int)o.steps);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -501,7 +501,7 @@ static PetscErrorCode RollBacksAtIndex2(void)
       PetscCall(TSSetTimeStep(s.ts, 0.7 * s.ts->time_step));
     }
     PetscCall(Gather(s.u, u));
-    CHECK_NEAR(Text("a multiplier, with a rollback in %d steps", often), creal(u[2]), 1 + sin(s.ts->ptime), 1e-6);
+    CHECK_NEAR(Text("a multiplier, with a rollback in %d steps", often), creal(u[2]), 1 + sin(s.ts->ptime), 1e-7);
     PetscCall(SystemClose(&s));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -587,7 +587,7 @@ static PetscErrorCode InconsistentAndFaint(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, "-ts_dt 1e-6 -pc_type none -ksp_rtol 1e-2", &o));
-  CHECK_NEAR("an inconsistent value in a faint row", o.u[0], sin(1), 1e-6);
+  CHECK_NEAR("an inconsistent value in a faint row", o.u[0], sin(1), 1e-8);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -242,12 +242,12 @@ static PetscErrorCode NewtonFromGoodGuess(void)
 
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&plain, "-ts_dt 1e-3 -ts_atol 1e-9 -ts_rtol 1e-9 -snes_type newtonls", &o));
-  CHECK(fabs(o.u[0] - 2 - sin(2)) < 1e-9 && 2 * o.iterations < 3 * o.steps, "newtonls takes %d iterations in %d steps", (int)o.iterations,
+  CHECK(fabs(o.u[0] - 2 - sin(2)) < 1e-11 && 2 * o.iterations < 3 * o.steps, "newtonls takes %d iterations in %d steps", (int)o.iterations,
         (int)o.steps);
   PetscCall(SystemRun(
       &recorded,
       "-ts_dt 1e-3 -ts_atol 1e-8 -ts_rtol 1e-8 -snes_type newtonls -ts_max_steps 500 -ts_save_trajectory -ts_trajectory_type memory", &o));
-  CHECK_NEAR("newtonls on a recorded cube of the slope", o.u[0], 2 + 2 * sin(1), 1e-8);
+  CHECK_NEAR("newtonls on a recorded cube of the slope", o.u[0], 2 + 2 * sin(1), 1e-11);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -39,7 +39,7 @@ static PetscErrorCode Test(void)
       PetscCall(ProblemRun(problem, Text("-ts_imexglm_type dimsim5 " FACTORISE_ONCE "%s", ProblemDirectSolver(problem)), steps, &direct));
     }
     PetscCall(ProblemRun(problem, Text("-ts_imexglm_type dimsim5 %s", cases[k].options), steps, &other));
-    CHECK(direct.error < 1e-3 && PetscAbsReal(other.error / direct.error - 1) < 0.2, "with %s: reason %d and error %g, against %g",
+    CHECK(direct.error < 1e-3 && PetscAbsReal(other.error / direct.error - 1) < 0.01, "with %s: reason %d and error %g, against %g",
           cases[k].options, (int)other.reason, (double)other.error, (double)direct.error);
     if (k + 1 == COUNT(cases) || strcmp(cases[k + 1].problem, cases[k].problem) != 0) PetscCall(ProblemDestroy(&problem));
   }

@@ -116,8 +116,8 @@ static PetscErrorCode ChargePump(double tolerance, PetscBool scaled, PetscBool d
       PetscCall(SystemSolveTo(&s, (120 * period + corners[k]) * 1e-9, &o));
     }
   PetscCall(SystemClose(&s));
-  CHECK_NEAR("the pump's gate charge", o.u[0] * 1e12, 0.1262800429876759, tolerance);
-  for (int i = 5; i < 8; i++) CHECK_NEAR(Text("the pump's voltages at %g", tolerance), o.u[i], 0, tolerance);
+  CHECK_NEAR("the pump's gate charge", o.u[0] * 1e12, 0.1262800429876759, 1e-3 * tolerance);
+  for (int i = 5; i < 8; i++) CHECK_NEAR(Text("the pump's voltages at %g", tolerance), o.u[i], 0, 1e-3 * tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

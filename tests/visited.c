@@ -21,7 +21,7 @@ static PetscErrorCode CheckPoint(Vec U, Vec Udot)
   PetscFunctionBeginUser;
   PetscCall(Gather(U, u));
   PetscCall(Gather(Udot, udot));
-  CHECK(cabs(u[0] + u[1] - 1) < 1e-8 && cabs(udot[0] + udot[1]) < 1e-4, "an invented point: a + b - 1 is %g and its slope %g",
+  CHECK(cabs(u[0] + u[1] - 1) < 1e-10 && cabs(udot[0] + udot[1]) < 1e-7, "an invented point: a + b - 1 is %g and its slope %g",
         creal(u[0] + u[1] - 1), creal(udot[0] + udot[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
