@@ -68,6 +68,7 @@ static PetscErrorCode SetUp(GLMControl *control)
 /* A model problem: a method of order p errs by (h/scale)^(p+1), unless IMEX-BDF steps past `limit`, where a rough mode doubles. */
 typedef struct {
   PetscReal scale, limit, frequency, price;
+  PetscBool dips; /* the other orders see no error in order 1, by chance */
   PetscReal h;
   PetscInt  member, changes, rejections;
 } Model;
@@ -92,7 +93,8 @@ static PetscErrorCode Drive(Model *model)
     PetscCall(GLMControlPlan(&control, &situation, &plan));
     mode = plan.member && model->limit > 0 && h > model->limit ? PetscMax(1.5 * mode, 1e-3) : mode / 2;
     for (PetscInt k = 1; k <= GLM_MAX_BDF; k++) report.errors[k] = PetscPowRealInt(h / model->scale, k + 1) + mode;
-    report.error    = plan.member ? report.errors[plan.member] : PetscPowRealInt(h / model->scale, 4);
+    report.error = plan.member ? report.errors[plan.member] : PetscPowRealInt(h / model->scale, 4);
+    if (model->dips) report.errors[1] = 0;
     report.cost     = (PetscReal)GLMControlSolves(&control, &plan);
     limits.proposed = PetscClipInterval(0.9 * PetscPowReal(report.error, -1 / (PetscReal)GLMControlErrorOrder(&control, &plan)), 0.1, 10);
     if (report.error > 1) {
@@ -162,6 +164,7 @@ static PetscErrorCode Effort(void)
 static PetscErrorCode Test(void)
 {
   Model smooth = {.scale = 1, .price = 30}, limited = {.scale = 1, .limit = 0.3}, waves = {.scale = 1, .frequency = 1e3};
+  Model dipping = {.scale = 1, .dips = PETSC_TRUE};
 
   PetscFunctionBeginUser;
   PetscCall(Tableaux());
@@ -174,6 +177,8 @@ static PetscErrorCode Test(void)
   PetscCall(Drive(&limited));
   CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h,
         (int)limited.rejections);
+  PetscCall(Drive(&dipping));
+  CHECK(dipping.rejections < 3, "%d rejections for leaps to order 1", (int)dipping.rejections);
   PetscCall(Drive(&waves));
   CHECK(waves.member == 0 && waves.h > 0.5, "stiff waves: member %d, step %g", (int)waves.member, (double)waves.h);
   PetscFunctionReturn(PETSC_SUCCESS);

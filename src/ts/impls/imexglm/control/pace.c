@@ -81,14 +81,18 @@ static PetscReal OneStepRatio(GLMControl *control, const GLMPlan *plan, const GL
   return limits->proposed < 1 || Pays(&control->now.pace, report, limits, solves, 1, ratio, MARGIN * limits->maxRatio) ? ratio : 1;
 }
 
+static PetscReal ErrorOf(const GLMPace *pace, const GLMReport *report, PetscInt k)
+{
+  return k == pace->member ? report->error : report->errors[k];
+}
+
 /*
   The greatest ratio at which order k is safe, on the waves that were found in g and on the mode that makes its error. Each difference
   of that mode is h times its rate times the one before; and at the edge of stability, no shorter step of that order would be rid of it.
 */
 static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
 {
-  const PetscReal own    = k == pace->member ? report->error : report->errors[k],
-                  second = pace->member == 2 ? report->error : report->errors[2];
+  const PetscReal own = ErrorOf(pace, report, k), second = ErrorOf(pace, report, 2);
   const PetscReal rate = k > 2 && own > 0 && second > 0 ? PetscPowReal((PetscReal)(k + 1) * own / (3 * second), 1 / (PetscReal)(k - 2)) : 0;
   const PetscReal load = PetscMax(report->frequency * pace->h / GLMChoiceWaveLimit(k), rate / ROUGH);
 
@@ -98,18 +102,20 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
 /*
   The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
+  One difference can be small by chance, so order 2 must allow its greatest growth too.
 */
 static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, const GLMReport *report, const GLMLimits *limits,
                            PetscInt *member, PetscReal *free)
 {
-  const PetscReal most = PetscMax(limits->longest / pace->h, 1);
+  const PetscReal most = PetscMax(limits->longest / pace->h, 1), second = Ideal(limits, ErrorOf(pace, report, 2), 3);
   PetscReal       best = 1, highest = -1;
 
   for (PetscInt k = 0; k <= GLM_MAX_BDF; k++) {
     const PetscBool same  = (PetscBool)(k == pace->member);
     const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
     const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), most);
-    const PetscReal score = k == 1 && report->frequency == 0 && ratio < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
+    const PetscReal score =
+        k == 1 && report->frequency == 0 && PetscMin(ratio, second) < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
     *free = PetscMax(*free, ideal);
