@@ -81,7 +81,7 @@ static PetscErrorCode Bound(const char options[])
   PetscCall(TSVISetVariableBounds(s.ts, bounds[0], bounds[1]));
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&bounds[k]));
   PetscCall(SystemFinish(&s, &o));
-  CHECK_NEAR("a bound", o.u[0], 0, 1e-11);
+  CHECK_NEAR("a bound", o.u[0], 0, 1e-8); /* vinewtonrsls takes a value so near its bound to be on it */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
