@@ -213,6 +213,44 @@ static PetscErrorCode LimitIsKept(const char option[], SNESConvergedReason expec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The slope is p_0. */
+FORMULA(CubedSlope)
+{
+  out[0] = udot[0] + udot[0] * udot[0] * udot[0] - s->p[0] - s->p[0] * s->p[0] * s->p[0];
+}
+
+/* Each start overshoots the slope, by updates as small as noise. What it left would add up to hundreds of tolerances. */
+static PetscErrorCode OvershootIsNoNoise(double slope, double step)
+{
+  System  s = {.n = 1, .F = CubedSlope, .initial = {2}, .p = {slope}, .end = 100 * step};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, Text("-ts_dt %g -ts_adapt_dt_max %g -ts_atol 1e-7 -ts_rtol 0", step, step)));
+  PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+  PetscCall(SystemFinish(&s, &o));
+  CHECK_NEAR(Text("a slope of %g at steps of %g", slope, step), o.u[0], 2 + slope * s.end, 1e-8);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Hissing)
+{
+  out[0] = udot[0] - cos(t) + 1e4 * (u[0] - 2 - sin(t) + 1e-9 * sin(1e17 * creal(u[0])));
+}
+
+/* Only the first stall of a run must last, and no longer than the program allows. */
+static PetscErrorCode NoiseIsLearnt(const char options[])
+{
+  System  s = {.n = 1, .F = Hissing, .initial = {2}, .end = 3};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s", options), &o));
+  CHECK(fabs(o.u[0] - 2 - sin(3)) < 1e-7 && o.iterations < 8 * o.steps, "noise with '%s': %d iterations in %d steps", options,
+        (int)o.iterations, (int)o.steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -229,6 +267,9 @@ static PetscErrorCode Test(void)
   PetscCall(HooksSeeEverySolve(PETSC_TRUE));
   PetscCall(LimitIsKept("-snes_max_funcs 2", SNES_DIVERGED_FUNCTION_COUNT));
   PetscCall(LimitIsKept("-snes_max_it 1", SNES_DIVERGED_MAX_IT));
+  for (int k = 6; k <= 9; k++) PetscCall(OvershootIsNoNoise(k < 8 ? 1 : 27, pow(10, -k)));
+  PetscCall(NoiseIsLearnt(""));
+  for (int most = 10; most < 16; most++) PetscCall(NoiseIsLearnt(Text("-snes_max_it %d", most)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -185,7 +185,8 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
 /*
   Small updates that stay as large from one true matrix to the next are the function's own noise, unless the linear solve left them.
   A line search that has stalled makes small updates too, so the residual must be no more than such noise either. And far from the root
-  of a steep function the updates hardly shrink, but the residual still falls by at least 1/e.
+  of a steep function the updates hardly shrink, but the residual still falls by at least 1/e. On a short enough step an F that is
+  nonlinear in u' passes all that while Newton's method overshoots, so the first stall of a run must last, if the iterations allow.
 */
 static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *verdict, PetscBool *noise)
 {
@@ -197,7 +198,8 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
   if (verdict->error <= 1 || attempt->freshRun < 2 || verdict->update < SLOW_RATE * attempt->update) PetscFunctionReturn(PETSC_SUCCESS);
   if (verdict->norm < SLOW_RATE * attempt->norm) PetscFunctionReturn(PETSC_SUCCESS);
   if (verdict->matrix <= 1 && attempt->left > GLM_CHECK_RTOL) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!verdict->large && verdict->matrix > 1) {
+  attempt->stalls++;
+  if (!verdict->large && verdict->matrix > 1 && (solver->age.noise || attempt->stalls >= MAX_STALLS || 2 * snes->iter >= snes->max_its)) {
     const PetscReal trifle = solver->goal.tolerance ? solver->goal.share : 0;
     PetscInt        row;
 
@@ -205,7 +207,7 @@ static PetscErrorCode IsNoise(SNES snes, Attempt *attempt, const GLMVerdict *ver
     *noise = (PetscBool)(row < 0);
   }
   /* Without tolerances nothing tells an unknown that is only noise from a small one, but that it never converges. */
-  if (*noise || solver->goal.tolerance || ++attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*noise || solver->goal.tolerance || attempt->stalls < MAX_STALLS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMSolverNorm(snes->vec_sol_update, &update));
   PetscCall(GLMSolverNorm(snes->vec_sol, &size));
   PetscCall(GLMSolverNorm(solver->floor, &floor));
