@@ -220,21 +220,24 @@ FORMULA(CubedSlope)
 }
 
 /* Each start overshoots the slope, by updates as small as noise. What it left would add up to hundreds of tolerances. */
-static PetscErrorCode OvershootIsNoNoise(double slope, double step)
+static PetscErrorCode OvershootIsNoNoise(double slope, double step, const char options[])
 {
   System  s = {.n = 1, .F = CubedSlope, .initial = {2}, .p = {slope}, .end = 100 * step};
   Outcome o;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemOpen(&s, Text("-ts_dt %g -ts_adapt_dt_max %g -ts_atol 1e-7 -ts_rtol 0", step, step)));
+  PetscCall(SystemOpen(&s, Text("-ts_dt %g -ts_adapt_dt_max %g -ts_atol 1e-7 -ts_rtol 0 %s", step, step, options)));
   PetscCall(TSSetPostStep(s.ts, TSRestartStep));
   PetscCall(SystemFinish(&s, &o));
-  CHECK_NEAR(Text("a slope of %g at steps of %g", slope, step), o.u[0], 2 + slope * s.end, 1e-8);
+  CHECK_NEAR(Text("a slope of %g at steps of %g with '%s'", slope, step, options), o.u[0], 2 + slope * s.end, 1e-8);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static int hisses;
+
 FORMULA(Hissing)
 {
+  hisses++;
   out[0] = udot[0] - cos(t) + 1e4 * (u[0] - 2 - sin(t) + 1e-9 * sin(1e17 * creal(u[0])));
 }
 
@@ -248,6 +251,20 @@ static PetscErrorCode NoiseIsLearnt(const char options[])
   PetscCall(SystemRun(&s, Text(AT_STEP "0.01 %s", options), &o));
   CHECK(fabs(o.u[0] - 2 - sin(3)) < 1e-7 && o.iterations < 8 * o.steps, "noise with '%s': %d iterations in %d steps", options,
         (int)o.iterations, (int)o.steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without its test of the update, newtonls meets noise with dozens of evaluations. It must not do so in every solve. */
+static PetscErrorCode NoiseIsLearntByNewtonls(void)
+{
+  System  s = {.n = 1, .F = Hissing, .initial = {2}, .end = 3};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  hisses = 0;
+  PetscCall(SystemRun(&s, "-ts_dt 0.01 -ts_atol 1e-7 -ts_rtol 1e-7 -snes_type newtonls -snes_linesearch_type basic", &o));
+  CHECK(fabs(o.u[0] - 2 - sin(3)) < 1e-7 && hisses < 15 * o.steps, "noise under newtonls: %d evaluations in %d steps", hisses,
+        (int)o.steps);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -267,7 +284,10 @@ static PetscErrorCode Test(void)
   PetscCall(HooksSeeEverySolve(PETSC_TRUE));
   PetscCall(LimitIsKept("-snes_max_funcs 2", SNES_DIVERGED_FUNCTION_COUNT));
   PetscCall(LimitIsKept("-snes_max_it 1", SNES_DIVERGED_MAX_IT));
-  for (int k = 6; k <= 9; k++) PetscCall(OvershootIsNoNoise(k < 8 ? 1 : 27, pow(10, -k)));
+  for (int k = 6; k <= 9; k++) PetscCall(OvershootIsNoNoise(k < 8 ? 1 : 27, pow(10, -k), ""));
+  PetscCall(OvershootIsNoNoise(1, 1e-8, "-snes_type newtonls"));
+  PetscCall(OvershootIsNoNoise(1, 1e-8, "-snes_type newtonls -ts_adapt_type none"));
+  PetscCall(NoiseIsLearntByNewtonls());
   PetscCall(NoiseIsLearnt(""));
   for (int most = 10; most < 16; most++) PetscCall(NoiseIsLearnt(Text("-snes_max_it %d", most)));
   PetscFunctionReturn(PETSC_SUCCESS);

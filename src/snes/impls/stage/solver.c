@@ -225,6 +225,22 @@ static PetscErrorCode Removable(GLMSolver *solver, PetscBool further, Vec *R)
 }
 
 /*
+  The SNES ends at an update under -snes_stol, which its line search drops if it overshoots. On a short step that would look like a stall
+  in every round, so that test is lifted unless the function is known to be noisy.
+*/
+static PetscErrorCode SolveFurther(GLMSolver *solver, PetscBool renew, Task *task)
+{
+  SNES            snes = solver->snes;
+  const PetscReal stol = snes->stol;
+  PetscErrorCode  error;
+
+  if (solver->age.noise == 0) snes->stol = PetscMin(stol, GLM_ROUNDOFF);
+  error      = SolveAsChosen(solver, renew, task);
+  snes->stol = stol;
+  return error;
+}
+
+/*
   PETSc's tests are of norms, and one large row or unknown lets them pass with the others unsolved. Then the SNES goes on, with new
   matrices if it is slow, for as long as it gains or the error is gross. The task had `spent` iterations before this try.
 */
@@ -257,8 +273,9 @@ static PetscErrorCode Verify(GLMSolver *solver, PetscBool linear, PetscInt spent
     PetscCall(GLMSolverHasMatrix(solver, &has)); /* the function may have written over it */
     renew  = (PetscBool) !(has && norm < SLOW * before);
     before = norm;
-    PetscCall(linear && !renew && GLMSolverMayReuse(solver) ? SolveWithLag(snes, snes, -1, task) : SolveAsChosen(solver, renew, task));
+    PetscCall(linear && !renew && GLMSolverMayReuse(solver) ? SolveWithLag(snes, snes, -1, task) : SolveFurther(solver, renew, task));
   }
+  if (!unsolved && snes->reason < 0) GLMSolverNoteNoise(solver);
   snes->reason = unsolved ? SNES_DIVERGED_MAX_IT : reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
