@@ -229,18 +229,29 @@ static PetscErrorCode Positive(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From a few of these first steps it would go negative without the domain. */
-static PetscErrorCode IsKeptPositive(void)
+static PetscErrorCode IsInside(TS ts, PETSC_UNUSED PetscInt step, PetscReal t, Vec U, PETSC_UNUSED void *context)
+{
+  PetscBool inside;
+
+  PetscFunctionBeginUser;
+  PetscCall(Positive(ts, t, U, &inside));
+  CHECK(inside, "Robertson has left its domain at %g", (double)t);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without the domain some of these runs dip below zero, and about one in a thousand does not come back. */
+static PetscErrorCode IsKeptPositive(double tolerance)
 {
   PetscFunctionBeginUser;
   for (int first = 50; first < 350; first++) {
     System  s = {.n = 3, .F = Robertson, .initial = {1}, .end = 1e11};
     Outcome o;
 
-    PetscCall(SystemOpen(&s, Text("-ts_atol 1e-5 -ts_rtol 1e-5 -ts_dt %g", pow(10, -first / 50.0))));
+    PetscCall(SystemOpen(&s, Text("-ts_atol %g -ts_rtol %g -ts_dt %g", tolerance, tolerance, pow(10, -first / 50.0))));
     PetscCall(TSSetFunctionDomainError(s.ts, Positive));
+    PetscCall(TSMonitorSet(s.ts, IsInside, NULL, NULL));
     PetscCall(SystemFinish(&s, &o));
-    CHECK_NEAR(Text("Robertson in its domain from 1e-%g", first / 50.0), o.u[0], 2.0833e-8, 1e-6);
+    CHECK_NEAR(Text("Robertson in its domain from 1e-%g", first / 50.0), o.u[0], 2.0833e-8, tolerance / 10);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -252,7 +263,8 @@ static PetscErrorCode Test(void)
   PetscCall(StepFromCourantNumber());
   PetscCall(OneStepInterpolates());
   PetscCall(StaysPositive());
-  PetscCall(IsKeptPositive());
+  PetscCall(IsKeptPositive(1e-5));
+  PetscCall(IsKeptPositive(1e-2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
