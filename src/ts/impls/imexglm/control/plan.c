@@ -107,17 +107,17 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
   PetscInt          hold     = tab->family == GLM_MULTISTEP ? tab->p : 1;
 
   PetscFunctionBegin;
-  if (last->member == plan->member && situation->adaptive)
-    pace->peak = pace->error = last->error * PetscPowRealInt(ratio, GLMControlErrorOrder(control, plan));
   if (tab->family == GLM_GENERAL ? situation->external || last->member == 0 : (tab->family == GLM_MULTISTEP && !situation->adaptive)) {
     if (ratio > 1) PetscCall(GLMControlMaxRatio(control, &maxRatio));
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
-    /* One early shortening is left to error control, if that would see its harm in every unknown. */
-    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY ||
-                                (last->hold && (!situation->adaptive || situation->partial || ratio > 1 || last->strained)));
-    pace->strained = (PetscBool)(last->hold > 0);
+    plan->restart = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->hold || last->strained);
+    /* One start does not damp what such changes have stirred up, and error control would keep the step short enough to sustain it. */
+    pace->strained = (PetscBool)(last->hold && situation->adaptive && !situation->rejections);
+    if (plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (last->member == plan->member && situation->adaptive)
+    pace->peak = pace->error = last->error * PetscPowRealInt(ratio, GLMControlErrorOrder(control, plan));
   /* A multistep method is stable without a hold. A program that keeps cutting its step would never let one end, or a longer step pay. */
   if (tab->family == GLM_MULTISTEP && situation->adaptive && !situation->rejections && last->hold && last->wanted >= last->h) {
     hold       = last->hold;
@@ -125,8 +125,8 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
   }
   pace->hold = hold - 1;
   /* With the shift of equal steps, the error of the first uneven one falls only in proportion to h. */
-  plan->tailored = (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && !plan->restart &&
-                               (situation->rejections || situation->price < GLM_CHEAP));
+  plan->tailored =
+      (PetscBool)(tab->family == GLM_MULTISTEP && situation->adaptive && (situation->rejections || situation->price < GLM_CHEAP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,14 +186,13 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
     *pace          = *last;
     pace->slip     = slip;
     pace->hold     = PetscMax(last->hold - 1, 0);
-    pace->strained = (PetscBool)(last->strained && pace->hold);
+    pace->strained = PETSC_FALSE;
     plan->h        = last->h;
   } else if (!plan->restart && last->h > 0) {
     PetscCall(Change(control, situation, plan));
     /* Without error control, a step that keeps changing is as bad as a solution that does. */
     if (!situation->adaptive && (plan->restart || member == GLM_RUNGE_KUTTA)) GLMChoiceLose(&plan->state.choice, PETSC_FALSE);
   }
-  if (plan->restart) *pace = fresh;
   if (situation->rejections) pace->wanted = 0; /* a step that has failed is not taken up again */
   if (plan->restart) BeginAnew(control, situation, plan);
   plan->second = (PetscBool)(plan->member && plan->member <= GLM_MAX_BDF && situation->predictable && !plan->state.guess.pause &&
