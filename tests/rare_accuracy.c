@@ -236,6 +236,11 @@ static PetscErrorCode LongAfterClusters(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(JumpInG)
+{
+  out[0] = udot[0] - cos(t) + s->p[1] * (u[0] - sin(t) - (t > creal(s->p[0])));
+}
+
 /* The restarts hand the steps to the Runge-Kutta pair, which must see a jump wherever in a step it falls. */
 static PetscErrorCode JumpsUnderThePair(void)
 {
@@ -249,6 +254,16 @@ static PetscErrorCode JumpsUnderThePair(void)
     PetscCall(TSSetPostStep(s.ts, TSRestartStep));
     PetscCall(SystemFinish(&s, &o));
     CHECK_NEAR(Text("a jump at %g", corner), o.u[0], sin(2) + 2 - corner, 2e-3);
+  }
+  for (int k = 0; k < 300; k++) {
+    const double rate = pow(30, k % 3), since = (0.02 + k / 90.0) / fmax(rate, 3);
+    System       s = {.n = 1, .F = JumpInG, .p = {2 - since, rate}, .end = 2};
+    Outcome      o;
+
+    PetscCall(SystemOpen(&s, "-ts_dt 1e-2 -ts_atol 1e-4 -ts_rtol 0"));
+    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(Text("a jump in a g of rate %g, %g before the end", rate, since), o.u[0], sin(2) + 1 - exp(-rate * since), 2e-3);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -101,6 +101,24 @@ static PetscErrorCode CutsOfGeneralMethod(void)
   PetscFunctionReturn(SystemClose(&s));
 }
 
+FORMULA(Pulled)
+{
+  out[0] = udot[0] - cos(t) + s->p[0] * (u[0] - sin(t));
+}
+
+/* Cuts within a hold could keep a stiff layer alive for good, at steps that resolve it. */
+static PetscErrorCode CutsAfterLayer(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    const System s = {.n = 1, .F = Pulled, .initial = {1}, .p = {k % 2 ? 1e6 : 1e3}, .end = 2};
+
+    PetscCall(Expect("cuts after a layer", s, Text("-ts_imexglm_type %s -ts_atol 1e-7 -ts_rtol 1e-7", k / 2 ? "super5" : "dimsim5"), Cut,
+                     sin(2), 18));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Starve(KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x, void *solves)
 {
   if (++*(int *)solves % 20) return KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 1000);
@@ -184,7 +202,27 @@ FORMULA(Rod)
 
 FORMULA(Nonlinear)
 {
-  out[0] = udot[0] - cos(t) + 1e3 * (u[0] * u[0] - pow(2 + sin(t), 2));
+  out[0] = udot[0] - cos(t) + s->p[0] * (u[0] * u[0] - pow(2 + sin(t), 2));
+}
+
+/* The one-step pair's first slope is what the last solve has left, times the stiffness. Its estimate must not grow with that. */
+static PetscErrorCode StiffPair(void)
+{
+  PetscFunctionBeginUser;
+  for (int decade = 0; decade <= 8; decade++) {
+    System  s = {.n = 1, .F = Nonlinear, .initial = {2}, .p = {pow(10, decade)}, .end = 2};
+    Outcome o[2];
+
+    for (int peer = 0; peer < 2; peer++) {
+      PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 -ts_atol 1e-7 -ts_rtol 1e-7 %s", peer ? ARKIMEX : "")));
+      PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+      PetscCall(SystemFinish(&s, &o[peer]));
+    }
+    CHECK(fabs(o[0].u[0] - 2 - sin(2)) < 3e-7 && 10 * o[0].iterations <= 13 * o[1].iterations,
+          "the pair at a stiffness of 1e%d: an error of %.1e in %d solves, and arkimex takes %d", decade, o[0].u[0] - 2 - sin(2),
+          (int)o[0].iterations, (int)o[1].iterations);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Newton's first step from rest overshoots the slope, and a short step changes u by less than the tolerance. */
@@ -236,7 +274,7 @@ FORMULA(StiffCubic)
 /* PETSc's Newton method needs one iteration from a good guess. A gradient's short steps need their slopes right. */
 static PetscErrorCode NewtonFromGoodGuess(void)
 {
-  System  plain    = {.n = 1, .F = Nonlinear, .initial = {2}, .end = 2};
+  System  plain    = {.n = 1, .F = Nonlinear, .initial = {2}, .p = {1e3}, .end = 2};
   System  recorded = {.n = 1, .F = StiffCubic, .initial = {2}, .p = {2}, .end = 1, .derivatives = PETSC_TRUE};
   Outcome o;
 
@@ -275,14 +313,16 @@ static PetscErrorCode Test(void)
                      "-ts_imexglm_type super5 -ts_atol 1e-7 -ts_rtol 1e-7", NULL, sin(1) + 1 - 0.1 * k, 15));
   for (int i = 0; i < POINTS; i++) rod.initial[i] = sin(i / 4.0);
   PetscCall(Expect("a faint row", rod, "-ts_atol 1e-7 -ts_rtol 1e-7 -pc_type none", NULL, sin(4), 3));
-  PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .end = 2},
+  PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .p = {1e3}, .end = 2},
                    "-ts_imexglm_type dimsim5 -ts_atol 2e-7 -ts_rtol 2e-7 -snes_type newtonls -pc_type jacobi -ksp_atol 1e-7", NULL,
                    2 + sin(2), 12));
   PetscCall(RollBacksWithDearMatrix());
   PetscCall(CutsOfGeneralMethod());
+  PetscCall(CutsAfterLayer());
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
   PetscCall(RepeatedStarts());
+  PetscCall(StiffPair());
   PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());
   PetscFunctionReturn(PETSC_SUCCESS);

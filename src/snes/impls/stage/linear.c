@@ -258,3 +258,27 @@ PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left)
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* After a solve with M = I: v becomes shift W^-1 v. What the KSP leaves stays undamped, as does all of v without a W. Adds to the counts. */
+PetscErrorCode GLMSolverDamp(GLMSolver *solver, Vec v, PetscInt *iterations, PetscInt *linearIterations)
+{
+  const PetscInt before = solver->snes->linear_its;
+  PetscBool      newton, has;
+  PetscReal      norm, left;
+  Mat            W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverIsNewton(solver, &newton));
+  PetscCall(GLMSolverHasMatrix(solver, &has));
+  if (!newton || !has) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverGetMatrix(solver, &W));
+  if (!W) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMSolverWork(v, &solver->probe));
+  PetscCall(GLMSolverNorm(v, &norm));
+  PetscCall(GLMSolverApply(solver, PETSC_FALSE, v, norm, 0, 0, solver->probe, &left));
+  if (left >= 0) PetscCall(VecAXPBY(v, solver->goal.shift, 0, solver->probe));
+  if (left > 0) PetscCall(VecAXPY(v, 1, solver->linear));
+  *iterations += 1;
+  *linearIterations += solver->snes->linear_its - before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -119,6 +119,7 @@ PetscErrorCode GLMSolverApply(GLMSolver *solver, PetscBool transpose, Vec R, Pet
 PetscErrorCode GLMSolverLinear(GLMSolver *solver, Vec R, PetscReal norm, PetscReal loosest, Vec D, PetscReal *left);
 PetscBool      GLMSolverKrylovFailed(const GLMSolver *solver);
 PetscErrorCode GLMSolverRefine(GLMSolver *solver, Vec R, Vec D, PetscReal *left);
+PetscErrorCode GLMSolverDamp(GLMSolver *solver, Vec v, PetscInt *iterations, PetscInt *linearIterations);
 
 /* exact.c */
 PetscErrorCode GLMSolverExact(GLMSolver *solver, PetscBool transpose, Vec R, Vec D, PetscReal *left);

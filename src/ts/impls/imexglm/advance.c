@@ -103,6 +103,7 @@ static PetscErrorCode Measure(TS ts, PetscInt rejections, PetscBool *ok)
   PetscFunctionBegin;
   if (!glm->stepper.adaptive) PetscCall(MeasureFixed(ts, &size));
   else if (report->error < 0) PetscCall(GLMEstimate(&glm->stepper, NULL, &report->error));
+  if (glm->stepper.adaptive && report->error < PETSC_MAX_REAL) PetscCall(GLMEstimateDamped(&glm->stepper, &report->error));
   tangents = (PetscBool)(glm->tangents.n && glm->stepper.adaptive && report->error <= 1);
   if (tangents) PetscCall(GLMTangentsEstimate(ts, rejections, PETSC_FALSE));
   if (!(size < PETSC_MAX_REAL) || report->error == PETSC_MAX_REAL) PetscFunctionReturn(GLMEquationsFail(ts, ok));

@@ -141,6 +141,13 @@ static PetscErrorCode Correct(void *ts, PetscReal theta, PetscReal shift, GLMPai
   return SolveStage((TS)ts, theta, shift, Z, safe, Y, PETSC_TRUE);
 }
 
+static PetscErrorCode Damp(void *context, Vec v)
+{
+  TS ts = (TS)context;
+
+  return GLMSolverDamp(&GLMOf(ts)->run.problem.solver, v, &ts->snes_its, &ts->ksp_its);
+}
+
 static PetscErrorCode End(void *context, PetscReal theta, PetscInt stage, Vec Y, PetscBool *ok)
 {
   TS              ts   = (TS)context;
@@ -237,7 +244,7 @@ PetscErrorCode GLMEquationsSetUp(TS ts)
   problem->weighted = (PetscBool)(glm->form == TS_IMEXGLM_RHS_RESIDUAL && ifunction && problem->has[GLM_EXPLICIT] &&
                                   glm->startType != TS_IMEXGLM_START_PAPER);
   glm->stepper.equations =
-      (GLMEquations){ts, {problem->has[GLM_EXPLICIT], problem->has[GLM_IMPLICIT]}, Begin, Solve, Correct, Evaluate, End, Admit};
+      (GLMEquations){ts, {problem->has[GLM_EXPLICIT], problem->has[GLM_IMPLICIT]}, Begin, Solve, Correct, Evaluate, End, Admit, Damp};
   glm->stepper.history = &glm->run.history;
   glm->pool.like       = ts->vec_sol;
   if (!ifunction) problem->structure.mass.present = PETSC_FALSE;

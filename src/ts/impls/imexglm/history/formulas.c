@@ -277,6 +277,12 @@ static void AddHighestDerivative(const GLMHistory *history, GLMSum *sum)
   AddExtrapolation(history, GLM_EXPLICIT, tab->s - 1, -ofF * history->h, sum);
 }
 
+/* Of a one-step pair: the difference of one part's slopes that shows a jump. */
+void GLMAddJump(const GLMHistory *history, PetscInt part, PetscReal weight, GLMSum *sum)
+{
+  for (PetscInt j = 0; j < history->tab->solutionStage; j++) GLMSumAddPair(sum, weight * history->tab->jump[j], history->slope[j][part]);
+}
+
 /* The step's error estimate. */
 void GLMAddError(const GLMHistory *history, GLMSum *sum)
 {
@@ -285,7 +291,9 @@ void GLMAddError(const GLMHistory *history, GLMSum *sum)
   if (tab->estimateConstant > 0) AddHighestDerivative(history, sum);
   else if (tab->family == GLM_MULTISTEP) AddOwnMultistepError(history, sum);
   else
-    for (PetscInt j = 0; j < tab->solutionStage; j++)
-      for (PetscInt part = 0; part < GLM_PARTS; part++)
+    for (PetscInt part = 0; part < GLM_PARTS; part++) {
+      for (PetscInt j = 0; j < tab->solutionStage; j++)
         GLMSumAddPair(sum, history->h * (tab->A[part][tab->solutionStage][j] - tab->embedded[j]), history->slope[j][part]);
+      GLMAddJump(history, part, history->h, sum);
+    }
 }

@@ -64,6 +64,7 @@ typedef struct {
 
   /* Of a one-step pair only */
   PetscReal embedded[GLM_MAX], dense[GLM_MAX][3]; /* weights of the lower order, and of theta^1..3 between the steps */
+  PetscReal jump[GLM_MAX];                        /* and of a difference that the estimate adds, to see a jump in the slope */
 } GLMTableau;
 
 /* One of the tableau's matrices, by the paper's symbol; c is a row. */

@@ -143,7 +143,8 @@ void GLMTableauSetRungeKutta(GLMTableau *tab)
   tab->c[RK_STAGES] = 1;
   for (PetscInt j = 0; j < RK_STAGES; j++) {
     tab->c[j]        = rk.c[j];
-    tab->embedded[j] = rk.embedded[j] - JumpWeight(j);
+    tab->embedded[j] = rk.embedded[j];
+    tab->jump[j]     = JumpWeight(j);
     for (PetscInt k = 0; k < 3; k++) tab->dense[j][k] = rk.dense[j][k];
     for (PetscInt part = 0; part < GLM_PARTS; part++) {
       for (PetscInt i = 0; i < RK_STAGES; i++) tab->A[part][i][j] = rk.A[part][i][j];

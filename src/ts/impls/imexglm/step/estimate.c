@@ -19,6 +19,42 @@ PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The estimate of a one-step pair, with this vector, or NULL, for the difference that shows a jump in g. */
+static PetscErrorCode EstimateWith(GLMStepper *stepper, Vec jump, PetscReal *error)
+{
+  const GLMHistory *history = stepper->history;
+  GLMSum            sum     = {0};
+
+  GLMAddError(history, &sum);
+  GLMAddJump(history, GLM_IMPLICIT, -history->h, &sum);
+  GLMSumAdd(&sum, history->h, jump);
+  return GLMHistoryNorm(history, &stepper->scale, &sum, error);
+}
+
+/*
+  That difference takes g at the step's beginning, so it grows with the stiffness, which in fact damps what a jump costs. Where it
+  makes most of *error, it is worth a solve to damp it likewise.
+*/
+PetscErrorCode GLMEstimateDamped(GLMStepper *stepper, PetscReal *error)
+{
+  GLMHistory *history = stepper->history;
+  GLMSum      sum     = {0};
+  Vec         jump    = NULL;
+  PetscReal   rest;
+
+  PetscFunctionBegin;
+  if (history->tab->family != GLM_ONE_STEP || !stepper->equations.has[GLM_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(EstimateWith(stepper, NULL, &rest));
+  if (rest >= *error / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  GLMAddJump(history, GLM_IMPLICIT, 1, &sum);
+  PetscCall(GLMPoolGet(history->pool, &jump));
+  PetscCall(GLMTermsEvaluate(&sum.u, jump));
+  PetscCall(stepper->equations.damp(stepper->equations.context, jump));
+  PetscCall(EstimateWith(stepper, jump, error));
+  GLMPoolPut(history->pool, &jump);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* errors[j]: the estimate that IMEX-BDF of each other order j would have, where the history is long enough to tell. */
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[])
 {

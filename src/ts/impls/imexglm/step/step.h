@@ -18,6 +18,8 @@ typedef struct {
   PetscErrorCode (*evaluate)(void *context, PetscInt part, PetscReal theta, Vec Y, GLMPair *slope, PetscBool *ok);
   PetscErrorCode (*end)(void *context, PetscReal theta, PetscInt stage, Vec Y, PetscBool *ok);
   PetscErrorCode (*admit)(void *context, PetscReal theta, Vec Y, PetscBool *inside); /* the functions' domain */
+  /* v becomes about what the last solve would leave of it, were it added to Z */
+  PetscErrorCode (*damp)(void *context, Vec v);
 } GLMEquations;
 
 typedef struct {
@@ -55,6 +57,7 @@ GLMFit         GLMFitSecondGuess(const PetscReal sums[GLM_FIT], PetscReal blend)
 
 /* estimate.c */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscReal *error);
+PetscErrorCode GLMEstimateDamped(GLMStepper *stepper, PetscReal *error);
 PetscErrorCode GLMEstimateOrders(GLMStepper *stepper, PetscInt highest, PetscReal gain, PetscReal errors[]);
 
 /* collocation.c */
