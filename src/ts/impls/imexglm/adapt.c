@@ -128,6 +128,7 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
       .order       = PetscMin(history->nvalues - 1, history->nsamples),
       .external    = (PetscBool)(history->scale > 0),
       .adaptive    = glm->stepper.adaptive,
+      .partial     = (PetscBool)(problem->structure.mass.exempt != NULL),
       .predictable = (PetscBool)(problem->has[GLM_EXPLICIT] && problem->has[GLM_IMPLICIT] && !problem->weighted && !problem->bounded),
       .identity    = HasIdentity(ts)};
   PetscBool strict;

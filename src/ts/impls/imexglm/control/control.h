@@ -26,7 +26,7 @@ typedef struct {
   PetscInt  forced;      /* the steps accepted beyond the tolerance since h was last well above its floor */
   PetscInt  member;      /* that took the last step */
   PetscInt  next;        /* that is to take the next */
-  PetscBool strained;    /* the last step was a start because it changed within a hold */
+  PetscBool strained;    /* the last change came before the previous hold was over */
 } GLMPace;
 
 /* How long histories have lasted. Costs are in linear solves, a new matrix counting as its price. */
@@ -73,6 +73,7 @@ typedef struct {
   PetscInt  order;       /* the highest that the past solutions support */
   PetscBool external;    /* there are external vectors */
   PetscBool adaptive;    /* the error is controlled */
+  PetscBool partial;     /* but not that of every unknown */
   PetscBool identity;    /* the mass matrix is the identity, which the one-step pair needs */
   PetscBool predictable; /* f is a slope, there is a solve to save, and no bound for a prediction to cross */
 } GLMSituation;

@@ -111,9 +111,11 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     if (ratio > 1) PetscCall(GLMControlMaxRatio(control, &maxRatio));
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
-    plan->restart = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->hold || last->strained);
-    /* One start does not damp what such changes have stirred up, and error control would keep the step short enough to sustain it. */
-    pace->strained = (PetscBool)(last->hold && situation->adaptive && !situation->rejections);
+    /* One early shortening after a rejection is left to error control, if that would see its harm in every unknown. */
+    plan->restart = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->strained ||
+                                (last->hold && (!situation->rejections || !situation->adaptive || situation->partial)));
+    /* This outlasts a start: one does not damp what early changes stir up, and steps that resolve it would sustain it. */
+    pace->strained = (PetscBool)(last->hold && situation->adaptive);
     if (plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (last->member == plan->member && situation->adaptive)
@@ -186,7 +188,7 @@ PetscErrorCode GLMControlPlan(GLMControl *control, const GLMSituation *situation
     *pace          = *last;
     pace->slip     = slip;
     pace->hold     = PetscMax(last->hold - 1, 0);
-    pace->strained = PETSC_FALSE;
+    pace->strained = (PetscBool)(last->strained && pace->hold);
     plan->h        = last->h;
   } else if (!plan->restart && last->h > 0) {
     PetscCall(Change(control, situation, plan));
