@@ -114,7 +114,7 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     /* One early shortening after a rejection is left to error control, if that would see its harm in every unknown. */
     plan->restart = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->strained ||
                                 (last->hold && (!situation->rejections || !situation->adaptive || situation->partial)));
-    /* This outlasts a start: one does not damp what early changes stir up, and steps that resolve it would sustain it. */
+    /* One start does not damp what early changes have stirred up, so a change right after it brings another. */
     pace->strained = (PetscBool)(last->hold && situation->adaptive);
     if (plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
   }
