@@ -12,6 +12,13 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Debian's Python modules are for Debian's Python, which need not be first on the PATH.
 export PYTHON=${PYTHON:-$(command -v /usr/bin/python3 || command -v python3)}
 
+# apart COMMAND...: with a temporary folder of its own. Two Open MPI jobs that start at once can fail to make the one that they share.
+apart() (
+  TMPDIR=$(mktemp -d) && export TMPDIR || exit
+  trap 'rm -rf "$TMPDIR"' EXIT
+  "$@"
+)
+
 # ranks N PROGRAM...
 ranks() {
   local launcher
