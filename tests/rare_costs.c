@@ -190,6 +190,40 @@ static PetscErrorCode RepeatedStarts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A named IMEX-BDF's estimate multiplies what a start's sweeps leave by 2000, which could keep the steps short for good. */
+static PetscErrorCode StartsOfNamedBDF(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 6; k++) {
+    System  s = {.n = 1, .F = Slow, .G = Straying, .initial = {2}, .p = {pow(2, k - 3)}, .end = 3};
+    Outcome o;
+
+    PetscCall(SystemOpen(&s, "-ts_dt 1e-4 -ts_imexglm_type bdf5 -ts_atol 1e-7 -ts_rtol 1e-7"));
+    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK(fabs(o.u[0] - 2 - sin(0.75)) < 1e-8 && o.iterations < 3000, "starts of bdf5, case %d: an error of %.1e after %d solves", k,
+          o.u[0] - 2 - sin(0.75), (int)o.iterations);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A leap is taken as a start. dsp would reject its error, though within the tolerance, for being far above those before. */
+static PetscErrorCode LeapUnderFilter(void)
+{
+  System  s = {.n = 1, .F = Pulled, .p = {1}, .end = 1};
+  Outcome o = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, "-ts_dt 1e-3 -ts_adapt_dt_max 1e-3 -ts_adapt_type dsp -ts_imexglm_type super4"));
+  PetscCall(SystemSolveTo(&s, s.end, &o));
+  PetscCall(TSAdaptSetStepLimits(s.ts->adapt, PETSC_DEFAULT, 1));
+  PetscCall(TSSetTimeStep(s.ts, 0.1));
+  PetscCall(SystemSolveTo(&s, 1.1, &o));
+  CHECK(fabs(o.u[0] - sin(1.1)) < 1e-7 && !s.ts->reject, "a leap under dsp: an error of %.1e after %d rejections", o.u[0] - sin(1.1),
+        (int)s.ts->reject);
+  PetscFunctionReturn(SystemClose(&s));
+}
+
 /* The last unknown is prescribed, by a row that a loose Krylov solve without a preconditioner does not see. */
 FORMULA(Rod)
 {
@@ -322,6 +356,8 @@ static PetscErrorCode Test(void)
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
   PetscCall(RepeatedStarts());
+  PetscCall(StartsOfNamedBDF());
+  PetscCall(LeapUnderFilter());
   PetscCall(StiffPair());
   PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());

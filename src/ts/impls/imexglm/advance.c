@@ -27,7 +27,7 @@ static PetscErrorCode Restart(TS ts, GLMStartReport *start, PetscBool *ok)
     PetscCall(GLMPaperStart(&glm->stepper, tab->p, h, ratio, ok));
   } else {
     glm->stepper.delay    = (GLMStartTime(ts) - ts->ptime) / h;
-    glm->stepper.exacting = (PetscBool)(glm->run.control.members[glm->attempt.plan.state.pace.next].family == GLM_GENERAL);
+    glm->stepper.exacting = (PetscBool)(glm->attempt.plan.state.pace.next == 0);
     glm->stepper.recorded = (PetscBool)(ts->trajectory || ts->forward_solve);
     PetscCall(GLMStart(&glm->stepper, tab, h, start, ok));
     glm->attempt.report.layer  = start->layer;

@@ -12,7 +12,7 @@
 #define MAX_SWEEPS 3    /* times p */
 #define STALLED    0.7  /* a sweep that shrinks the error less than this is the last */
 #define SETTLED    0.1  /* under error control, a weighted change that needs no further sweep */
-#define EXACTING   1e-3 /* the same for a general method, before the sweeps have its order */
+#define EXACTING   1e-3 /* the same for an exacting start, before the sweeps have its order */
 #define STEADY     0.3  /* an estimate that a sweep changes by less than this part, or by a trifle, is the solution's own */
 #define TRIFLE     1e-2 /* of that change */
 #define LAYER      1e-4 /* a first value that had to move by this fraction of the step's change has crossed a stiff layer */

@@ -27,7 +27,7 @@ typedef struct {
   GLMHistory  *history;
   GLMScale     scale;
   PetscBool    adaptive;
-  PetscBool    exacting;  /* a general method follows the start, and will amplify what its sweeps leave */
+  PetscBool    exacting;  /* member 0 follows the start: its estimate or its steps amplify what the sweeps leave */
   PetscBool    recorded;  /* derivatives will need all the sweeps of its order, even where the solution is at rest */
   PetscBool    refusable; /* a start whose error is too large will be rejected, and need not be finished */
   PetscReal    delay;     /* of a start's first time, over the step */
