@@ -53,13 +53,13 @@ static PetscErrorCode History(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(GLMControl *control)
+static PetscErrorCode SetUp(GLMControl *control, const char name[])
 {
   GLMTableau tab;
   PetscBool  found;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; !i || strcmp(tab.name, "super4") != 0; i++) PetscCall(GLMBuiltinGet(i, &tab, &found));
+  for (PetscInt i = 0; !i || strcmp(tab.name, name) != 0; i++) PetscCall(GLMBuiltinGet(i, &tab, &found));
   PetscCall(GLMTableauVerify(PETSC_COMM_SELF, &tab));
   GLMControlSetUp(control, &tab, PETSC_TRUE);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +80,7 @@ static PetscErrorCode Drive(Model *model)
   PetscInt          rejections = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(SetUp(&control));
+  PetscCall(SetUp(&control, "super4"));
   GLMControlLose(&control, PETSC_TRUE, PETSC_FALSE);
   for (PetscInt step = 0; step < 1000; step++) {
     GLMSituation situation = {
@@ -121,7 +121,7 @@ static PetscErrorCode Kink(void)
   GLMPlan           plan;
 
   PetscFunctionBeginUser;
-  PetscCall(SetUp(&control));
+  PetscCall(SetUp(&control, "super4"));
   for (int k = 0; k < (int)PETSC_STATIC_ARRAY_LENGTH(roughness); k++) {
     GLMReport report = {.error = -1, .roughness = roughness[k]};
 
@@ -130,6 +130,38 @@ static PetscErrorCode Kink(void)
     report.layer = GLMControlSeesKink(&control, &plan, &report);
     CHECK(report.layer == (k == 12 || k == 17), "step %d has met %s kink", k, report.layer ? "a" : "no");
     GLMControlCommit(&control, &plan, &report, PETSC_FALSE);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under error control, each step as its size and rejections, and whether it is a start. The step grows by 2 and then at once changes. */
+static PetscErrorCode EarlyChanges(void)
+{
+  static GLMControl control;
+  const struct {
+    const char *what;
+    PetscReal   h[2];
+    PetscInt    rejections;
+    PetscBool   restart[2];
+  } cases[] = {{"cuts by the program", {1.5, 1.4}, 0, {PETSC_TRUE, PETSC_TRUE}},
+               {"a leap and a growth", {20, 30}, 0, {PETSC_TRUE, PETSC_FALSE}},
+               {"a deep cut after a rejection, and a growth", {0.7, 1}, 1, {PETSC_FALSE, PETSC_FALSE}}};
+
+  PetscFunctionBeginUser;
+  for (int c = 0; c < COUNT(cases); c++) {
+    PetscCall(SetUp(&control, "wave4"));
+    control.automatic = PETSC_FALSE;
+    for (int k = 0; k < 4; k++) {
+      const GLMSituation situation = {.h          = k < 2 ? k + 1 : cases[c].h[k - 2],
+                                      .rejections = k == 2 ? cases[c].rejections : 0,
+                                      .external   = PETSC_TRUE,
+                                      .adaptive   = PETSC_TRUE};
+      GLMPlan            plan;
+
+      PetscCall(GLMControlPlan(&control, &situation, &plan));
+      CHECK(k < 2 || plan.restart == cases[c].restart[k - 2], "%s: step %d is %s start", cases[c].what, k, plan.restart ? "a" : "no");
+      GLMControlCommit(&control, &plan, &(GLMReport){.error = 0.1}, PETSC_TRUE);
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,12 +196,12 @@ static PetscErrorCode Effort(void)
 static PetscErrorCode Test(void)
 {
   Model smooth = {.scale = 1, .price = 30}, limited = {.scale = 1, .limit = 0.3}, waves = {.scale = 1, .frequency = 1e3};
-  Model dipping = {.scale = 1, .dips = PETSC_TRUE};
 
   PetscFunctionBeginUser;
   PetscCall(Tableaux());
   PetscCall(History());
   PetscCall(Kink());
+  PetscCall(EarlyChanges());
   PetscCall(Effort());
   PetscCall(Drive(&smooth));
   CHECK(smooth.member >= 3 && smooth.h > 0.5 && smooth.changes < 12 && !smooth.rejections, "smooth: member %d, step %g, %d changes",
@@ -177,8 +209,12 @@ static PetscErrorCode Test(void)
   PetscCall(Drive(&limited));
   CHECK(limited.h > 0.2 && limited.rejections < 20, "at a stability limit: step %g, %d rejections", (double)limited.h,
         (int)limited.rejections);
-  PetscCall(Drive(&dipping));
-  CHECK(dipping.rejections < 3, "%d rejections for leaps to order 1", (int)dipping.rejections);
+  for (int k = 0; k < 2; k++) {
+    Model dipping = {.scale = 1, .frequency = 0.01 * k, .dips = PETSC_TRUE};
+
+    PetscCall(Drive(&dipping));
+    CHECK(dipping.rejections < 3, "%d rejections for leaps to order 1, %s slow waves", (int)dipping.rejections, k ? "with" : "without");
+  }
   PetscCall(Drive(&waves));
   CHECK(waves.member == 0 && waves.h > 0.5, "stiff waves: member %d, step %g", (int)waves.member, (double)waves.h);
   PetscFunctionReturn(PETSC_SUCCESS);

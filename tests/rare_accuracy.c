@@ -279,6 +279,32 @@ FORMULA(DriftingSource)
   out[0] = pow(10, 3 * sin(2 * t)) * cos(t);
 }
 
+/* The same with a kink at p_0, and a mass that changes by 3.6 decades. */
+FORMULA(DriftingKink)
+{
+  out[0] = pow(10, 1.8 * sin(2 * t)) * udot[0] + 10 * (u[0] - sin(t) - fmax(t - creal(s->p[0]), 0));
+}
+
+FORMULA(DriftingKinkSource)
+{
+  out[0] = pow(10, 1.8 * sin(2 * t)) * (cos(t) + (t > creal(s->p[0])));
+}
+
+/* Its ringing builds up over several steps, none of which is suddenly rough. */
+static PetscErrorCode KinksBesideDrift(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 40; k++) {
+    const double corner = 0.01 + 0.05 * k;
+    System       s      = {.n = 1, .F = DriftingKink, .G = DriftingKinkSource, .p = {corner}, .end = 2};
+    Outcome      o;
+
+    PetscCall(SystemRun(&s, AT_STEP "0.04 -ts_imexglm_type dimsim4 -ts_imexglm_rhs_form residual", &o));
+    CHECK_NEAR(Text("a kink at %g beside a drifting mass", corner), o.u[0], sin(2) + 2 - corner, 1e-3);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RoughF(void)
 {
   System  s = {.n = 1, .F = Drifting, .G = DriftingSource, .end = 2};
@@ -702,6 +728,7 @@ static PetscErrorCode Test(void)
   PetscCall(JumpsAfterDeepCuts());
   PetscCall(LongAfterClusters());
   PetscCall(JumpsUnderThePair());
+  PetscCall(KinksBesideDrift());
   PetscCall(RoughF());
   PetscCall(OtherSolvers());
   PetscCall(StalledSearch());

@@ -26,7 +26,7 @@ typedef struct {
   PetscInt  forced;      /* the steps accepted beyond the tolerance since h was last well above its floor */
   PetscInt  member;      /* that took the last step */
   PetscInt  next;        /* that is to take the next */
-  PetscBool strained;    /* the last change came before the previous hold was over */
+  PetscBool strained;    /* the last change came before the previous hold was over, and another would restart */
 } GLMPace;
 
 /* How long histories have lasted. Costs are in linear solves, a new matrix counting as its price. */

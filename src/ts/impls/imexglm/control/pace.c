@@ -99,6 +99,12 @@ static PetscReal Safe(const GLMPace *pace, const GLMReport *report, PetscInt k)
   return load > 0 ? 1 / load : PETSC_INFINITY;
 }
 
+/* Are there waves in g that would soon limit an order above 2? */
+static PetscBool NearWaves(const GLMPace *pace, const GLMReport *report)
+{
+  return (PetscBool)(report->frequency * pace->h * MAX_GROWTH > GLMChoiceWaveLimit(3));
+}
+
 /*
   The ratio that the best member allows, this one's estimate being of order `own`; *free is the best if g had no waves. The order
   rises only with the step. Order 1 hides the gain of any other, and serves only to grow faster than they may, or to damp waves.
@@ -115,7 +121,7 @@ static PetscReal BestOrder(const GLMPace *pace, PetscInt own, PetscReal trend, c
     const PetscReal ideal = Ideal(limits, trend * (same ? pace->peak : report->errors[k]), same ? own : k + 1);
     const PetscReal ratio = PetscMin(PetscMin(ideal, Safe(pace, report, k)), most);
     const PetscReal score =
-        k == 1 && report->frequency == 0 && PetscMin(ratio, second) < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
+        k == 1 && !NearWaves(pace, report) && PetscMin(ratio, second) < MAX_GROWTH ? 0 : ratio * PetscPowRealInt(HIGHER_ORDER, k);
 
     if (!same && (k == 0 || report->errors[k] < 0)) continue;
     *free = PetscMax(*free, ideal);
@@ -136,7 +142,7 @@ static PetscReal Most(const GLMReport *report, const GLMLimits *limits, PetscBoo
 /* May the member go on, if a change to the best does not pay? Not past its limit on waves, nor at order 1 without them. */
 static PetscBool MayStay(const GLMPace *pace, const GLMReport *report, PetscInt best)
 {
-  if (report->frequency > 0) return (PetscBool)(report->frequency * pace->h <= MIN_GROWTH * GLMChoiceWaveLimit(pace->member));
+  if (NearWaves(pace, report)) return (PetscBool)(report->frequency * pace->h <= MIN_GROWTH * GLMChoiceWaveLimit(pace->member));
   return (PetscBool)(pace->member != 1 || best == 1);
 }
 
@@ -226,6 +232,8 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   control->now    = plan->state;
   pace->error     = PetscMax(report->error, report->roughness);
   pace->peak      = PetscMax(pace->error, PEAK_FADING * peak);
+  /* The usual roughness rises no faster than it fades, or a kink's ringing could build up unseen over a few steps. */
+  if (report->roughness > 0 && plan->state.pace.peak > 0) pace->peak = PetscMin(pace->peak, peak / PEAK_FADING);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && layers < MAX_LAYER_STARTS) pace->layers = layers + 1;
   GLMChoiceCommit(control, plan, report, adaptive);

@@ -96,6 +96,12 @@ static PetscInt Member(const GLMControl *control, const GLMSituation *situation)
   return situation->adaptive ? PetscMax(1, PetscMin(PetscMin(next, GLM_MAX_BDF), situation->order)) : 0;
 }
 
+/* After a change that came early, must the next one restart? One start does not damp what a program's cuts have stirred up. */
+static PetscBool Strains(const GLMSituation *situation, PetscBool restart, PetscReal ratio, PetscInt hold)
+{
+  return (PetscBool)(situation->adaptive && (restart ? ratio < 1 && !situation->rejections : hold > 1));
+}
+
 /* A change of h within one member. Under error control a multistep method may change it at any time, as a one-step method always may. */
 static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation, GLMPlan *plan)
 {
@@ -112,10 +118,9 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
     if (!situation->adaptive) maxRatio = PetscMin(maxRatio, UNWATCHED_GROWTH);
     PetscCall(Hold(control, ratio, &hold));
     /* One early shortening after a rejection is left to error control, if that would see its harm in every unknown. */
-    plan->restart = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->strained ||
+    plan->restart  = (PetscBool)(hold == GLM_HOLD_NEVER || PetscLog2Real(ratio / maxRatio) > LEEWAY || last->strained ||
                                 (last->hold && (!situation->rejections || !situation->adaptive || situation->partial)));
-    /* One start does not damp what early changes have stirred up, so a change right after it brings another. */
-    pace->strained = (PetscBool)(last->hold && situation->adaptive);
+    pace->strained = (PetscBool)(last->hold && Strains(situation, plan->restart, ratio, hold));
     if (plan->restart) PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (last->member == plan->member && situation->adaptive)
