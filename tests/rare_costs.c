@@ -234,6 +234,48 @@ FORMULA(Rod)
   out[POINTS - 1] = error[POINTS];
 }
 
+/* From zero, only the end moves. So the first residual lies in its row alone, which breaks BiCGStab down. */
+FORMULA(HeatedEnd)
+{
+  for (int i = 0; i < POINTS - 1; i++) out[i] = udot[i] - 1e3 * ((i ? u[i - 1] : 0) - 2 * u[i] + u[i + 1]);
+  out[POINTS - 1] = u[POINTS - 1] - POINTS * (1 - exp(-20 * t));
+}
+
+static PetscErrorCode Breakdown(void)
+{
+  System  s = {.n = POINTS, .F = HeatedEnd, .end = 2};
+  Outcome o;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_adapt_type none -ts_dt 0.01 -pc_type none -ksp_type bcgs", &o));
+  CHECK_NEAR("the steady state after a breakdown", o.u[0], 1, 1e-9);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Kink)
+{
+  out[0] = udot[0] - cos(t) - (t > creal(s->p[0])) + 10 * (u[0] - sin(t) - fmax(t - creal(s->p[0]), 0));
+}
+
+/* On the way to a kink the errors leap about, and dsp would reject many tries that are within the tolerance. */
+static PetscErrorCode KinksUnderFilter(void)
+{
+  PetscInt solves[2] = {0};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 40; k++) {
+    const double corner = 0.3 + 0.015 * (k - k % 2);
+    System       s      = {.n = 1, .F = Kink, .p = {corner}, .end = 1};
+    Outcome      o;
+
+    PetscCall(SystemRun(&s, Text("-ts_dt 0.01 -ts_atol 1e-8 -ts_rtol 1e-8 -ts_adapt_type %s", k % 2 ? "dsp" : "basic"), &o));
+    CHECK_NEAR(Text("a kink, case %d", k), o.u[0], sin(1) + 1 - corner, 1e-7);
+    solves[k % 2] += o.iterations;
+  }
+  CHECK(100 * solves[1] < 107 * solves[0], "over kinks dsp takes %d solves, and basic %d", (int)solves[1], (int)solves[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Nonlinear)
 {
   out[0] = udot[0] - cos(t) + s->p[0] * (u[0] * u[0] - pow(2 + sin(t), 2));
@@ -358,6 +400,8 @@ static PetscErrorCode Test(void)
   PetscCall(RepeatedStarts());
   PetscCall(StartsOfNamedBDF());
   PetscCall(LeapUnderFilter());
+  PetscCall(Breakdown());
+  PetscCall(KinksUnderFilter());
   PetscCall(StiffPair());
   PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());

@@ -74,6 +74,22 @@ static PetscErrorCode ApplyFactors(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* BiCGStab breaks down on a residual that lies in one constraint's row, so a solve that has broken down begins again from where it is. */
+static PetscErrorCode SolvePastBreakdown(KSP ksp, PetscBool transpose, Vec R, Vec D)
+{
+  PetscErrorCode (*const solve)(KSP, Vec, Vec) = transpose ? KSPSolveTranspose : KSPSolve;
+  const PetscBool zero                         = ksp->guess_zero;
+  PetscErrorCode  error                        = solve(ksp, R, D);
+  const PetscInt  spent                        = ksp->its;
+
+  if (error || ksp->reason != KSP_DIVERGED_BREAKDOWN || !spent) return error;
+  ksp->guess_zero = PETSC_FALSE;
+  error           = solve(ksp, R, D);
+  ksp->guess_zero = zero;
+  ksp->its += spent;
+  return error;
+}
+
 /*
   KSPSolve(), with its hooks and viewers, of the right-hand side in solver->linear. A Krylov method would only confirm an exact
   factorisation, so unless someone watches its iterations it stands aside. A positive rtol holds for this solve, unless a hook sets another,
@@ -95,10 +111,10 @@ static PetscErrorCode Apply(GLMSolver *solver, PetscBool transpose, PetscReal rt
   ksp->max_it = budget;
   ksp->abstol = PetscMax(atol, least);
   if (solver->age.direct && !ksp->numbermonitors && !ksp->res_hist && ksp->converged == KSPConvergedDefault) ksp->ops->solve = ApplyFactors;
-  error = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+  error = SolvePastBreakdown(ksp, transpose, solver->linear, D);
   if (!error && GLMSolverWasIdle(ksp)) {
     ksp->abstol = 0;
-    error       = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, solver->linear, D);
+    error       = SolvePastBreakdown(ksp, transpose, solver->linear, D);
     ksp->abstol = atol;
   }
   ksp->ops->solve          = method;

@@ -151,14 +151,18 @@ static PetscReal Least(TS ts)
   return ts->adapt->dt_min == (PetscReal)NO_LEAST && yields ? 0 : ts->adapt->dt_min;
 }
 
-/* Every adaptor accepts a step that is its least, which a `forced` one is made to be. A filter must not compare a start with earlier steps. */
+/*
+  Every adaptor accepts a step that is its least, which a `forced` one is made to be. A filter rejects a small error for being far
+  above the earlier ones, so it forgets them at a start, and for another try that is within the tolerance.
+*/
 static PetscErrorCode Ask(TS ts, PetscBool forced, PetscReal *next, PetscBool *accept)
 {
-  const PetscReal least   = ts->adapt->dt_min;
-  const PetscBool flagged = ts->steprestart;
-  PetscErrorCode  error;
+  const GLMAttempt *attempt = &GLMOf(ts)->attempt;
+  const PetscReal   least   = ts->adapt->dt_min;
+  const PetscBool   flagged = ts->steprestart;
+  PetscErrorCode    error;
 
-  ts->steprestart   = (PetscBool)(flagged || GLMOf(ts)->attempt.plan.restart);
+  ts->steprestart   = (PetscBool)(flagged || attempt->plan.restart || (attempt->retry && attempt->report.error <= 1));
   ts->adapt->dt_min = PetscMax(Least(ts), forced ? ts->time_step : 0);
   error             = TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, next, accept);
   ts->adapt->dt_min = least;
