@@ -365,7 +365,7 @@ FORMULA(Layered)
   out[1] = udot[1] + udot[1] * udot[1] * udot[1] + 30 * u[1] * u[1] * u[1];
 }
 
-/* dsp accepts errors of a few tolerances, so no start may be left unfinished for having one. */
+/* No start that was left unfinished for its error may pass, though dsp accepts errors of a few tolerances. */
 static PetscErrorCode LenientAdaptor(void)
 {
   PetscFunctionBeginUser;
@@ -375,6 +375,26 @@ static PetscErrorCode LenientAdaptor(void)
 
     PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_dt %g", pow(10, -1 - k / 20.0)), &o));
     CHECK_NEAR(Text("a layer under dsp, case %d", k), o.u[0], 1, 2e-5);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Front)
+{
+  for (int i = 0; i < 12; i++) out[i] = udot[i] - (u[PetscMax(i - 1, 0)] - 2 * u[i] + u[PetscMin(i + 1, 11)]) - 5 * u[i] * (1 - u[i]);
+}
+
+/* What a poor start leaves ahead of a front grows by e^10. dsp would accept one with an error of 3 tolerances. */
+static PetscErrorCode FrontUnderFilter(void)
+{
+  System  s = {.n = 12, .F = Front, .initial = {1, 1, 1, 1}, .end = 2};
+  Outcome o, truth;
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemRun(&s, "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-6 -ts_atol 1e-10 -ts_rtol 1e-10", &truth));
+  for (int k = 0; k < 14; k++) {
+    PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_atol 3e-4 -ts_rtol 3e-4 -ts_dt %g", 0.1 + 0.02 * k), &o));
+    for (int i = 0; i < s.n; i++) CHECK_NEAR(Text("a front under dsp, case %d", k), o.u[i], truth.u[i], 1e-2);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -733,6 +753,7 @@ static PetscErrorCode Test(void)
   PetscCall(OtherSolvers());
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
+  PetscCall(FrontUnderFilter());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
   PetscCall(InconsistentEnd());

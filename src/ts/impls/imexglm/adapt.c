@@ -4,7 +4,7 @@
 #define MAX_FORCED 3     /* steps that a jump may need at the floor; a singularity needs ever more */
 #define TICKS      60    /* divides by the denominators of the usual abscissae */
 #define COARSE     1e-9  /* a clock whose tick is more of a step than this must be heeded */
-#define LENIENCE   10    /* the greatest error that dsp may accept; its filters would take 1e5 after a quiet spell */
+#define LENIENCE   10    /* the greatest error that dsp may accept, but for a start; its filters would take 1e5 after a quiet spell */
 #define NO_LEAST   1e-20 /* PETSc's default least step, at which it accepts any error. No user has asked for that */
 
 /* A start begins just after t, in case the equations switch exactly there. */
@@ -217,7 +217,8 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   PetscCall(Ask(ts, forced, next, accept));
   attempt->pending = PETSC_FALSE;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTDSP, &filtered));
-  if (filtered && error > LENIENCE && MayRefuse(ts, h)) *accept = PETSC_FALSE;
+  /* A start's sweeps may stop early where it misses the tolerance, and its estimate is then too small. */
+  if (filtered && error > (attempt->plan.restart ? 1 : LENIENCE) && MayRefuse(ts, h)) *accept = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
   if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);
   if (!attempt->asked || !glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
