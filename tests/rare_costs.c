@@ -172,37 +172,18 @@ FORMULA(Straying)
   out[0] = u[0] - 2 - sin(t / 4);
 }
 
-/* Until a start's sweeps have their order, their changes need not fall. To take that for a stall would reject every other step. */
-static PetscErrorCode RepeatedStarts(void)
-{
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 6; k++) {
-    System  s = {.n = 1, .F = Slow, .G = Straying, .initial = {2}, .p = {pow(2, k - 3)}, .end = 3};
-    Outcome o = {0};
-
-    PetscCall(SystemOpen(&s, "-ts_imexglm_rhs_form residual -ts_atol 1e-7 -ts_rtol 1e-7"));
-    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
-    PetscCall(SystemSolveTo(&s, s.end, &o));
-    PetscCall(SystemClose(&s));
-    CHECK(fabs(o.u[0] - 2 - sin(0.75)) < 1e-7 && o.iterations < 1000, "a start at every step, case %d: an error of %.1e after %d solves", k,
-          o.u[0] - 2 - sin(0.75), (int)o.iterations);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A named IMEX-BDF's estimate multiplies what a start's sweeps leave by 2000, which could keep the steps short for good. */
-static PetscErrorCode StartsOfNamedBDF(void)
+static PetscErrorCode RepeatedStarts(const char options[], double error, PetscInt solves)
 {
   PetscFunctionBeginUser;
   for (int k = 0; k < 6; k++) {
     System  s = {.n = 1, .F = Slow, .G = Straying, .initial = {2}, .p = {pow(2, k - 3)}, .end = 3};
     Outcome o;
 
-    PetscCall(SystemOpen(&s, "-ts_dt 1e-4 -ts_imexglm_type bdf5 -ts_atol 1e-7 -ts_rtol 1e-7"));
+    PetscCall(SystemOpen(&s, Text("-ts_atol 1e-7 -ts_rtol 1e-7 %s", options)));
     PetscCall(TSSetPostStep(s.ts, TSRestartStep));
     PetscCall(SystemFinish(&s, &o));
-    CHECK(fabs(o.u[0] - 2 - sin(0.75)) < 1e-8 && o.iterations < 3000, "starts of bdf5, case %d: an error of %.1e after %d solves", k,
-          o.u[0] - 2 - sin(0.75), (int)o.iterations);
+    CHECK(fabs(o.u[0] - 2 - sin(0.75)) < error && o.iterations < solves,
+          "a start at every step, %s, case %d: an error of %.1e after %d solves", options, k, o.u[0] - 2 - sin(0.75), (int)o.iterations);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -247,7 +228,7 @@ static PetscErrorCode Breakdown(void)
   Outcome o;
 
   PetscFunctionBeginUser;
-  PetscCall(SystemRun(&s, "-ts_adapt_type none -ts_dt 0.01 -pc_type none -ksp_type bcgs", &o));
+  PetscCall(SystemRun(&s, AT_STEP "0.01 -pc_type none -ksp_type bcgs", &o));
   CHECK_NEAR("the steady state after a breakdown", o.u[0], 1, 1e-9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -397,8 +378,10 @@ static PetscErrorCode Test(void)
   PetscCall(CutsAfterLayer());
   PetscCall(FailuresAtAnyStep());
   PetscCall(StiffStarts());
-  PetscCall(RepeatedStarts());
-  PetscCall(StartsOfNamedBDF());
+  /* Until a start's sweeps have their order, their changes need not fall. To take that for a stall would reject every other step. */
+  PetscCall(RepeatedStarts("-ts_imexglm_rhs_form residual", 1e-7, 1000));
+  /* A named IMEX-BDF's estimate multiplies what the sweeps leave by 2000, which could keep the steps short for good. */
+  PetscCall(RepeatedStarts("-ts_dt 1e-4 -ts_imexglm_type bdf5", 1e-8, 3000));
   PetscCall(LeapUnderFilter());
   PetscCall(Breakdown());
   PetscCall(KinksUnderFilter());
