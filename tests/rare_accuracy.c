@@ -128,7 +128,7 @@ FORMULA(Layered)
   out[1] = udot[1] + udot[1] * udot[1] * udot[1] + 30 * u[1] * u[1] * u[1];
 }
 
-/* No start that was left unfinished for its error may pass, though dsp accepts errors of a few tolerances. */
+/* No start that was left unfinished for its error may pass, though dsp would accept errors of a few tolerances. */
 static PetscErrorCode LenientAdaptor(void)
 {
   PetscFunctionBeginUser;
@@ -158,6 +158,26 @@ static PetscErrorCode FrontUnderFilter(void)
   for (int k = 0; k < 14; k++) {
     PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_atol 3e-4 -ts_rtol 3e-4 -ts_dt %g", 0.1 + 0.02 * k), &o));
     for (int i = 0; i < s.n; i++) CHECK_NEAR(Text("a front under dsp, case %d", k), o.u[i], truth.u[i], 1e-2);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FORMULA(Resting)
+{
+  out[0] = udot[0] - cos(t) - s->p[0] * (u[1] - cos(t));
+  out[1] = udot[1] + sin(t) + s->p[0] * (u[0] - sin(t));
+}
+
+/* A fast wave is at rest. dsp would accept errors over the tolerance, and the cuts that follow each would stir the wave up for good. */
+static PetscErrorCode WaveUnderFilter(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 12; k++) {
+    System  s = {.n = 2, .F = Resting, .initial = {0, 1}, .p = {20 * pow(1.5, k)}, .end = 10};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_atol 1e-7 -ts_rtol 1e-7 -ts_adapt_type dsp -ts_imexglm_type dimsim4", &o));
+    CHECK_NEAR(Text("a wave under dsp, case %d", k), hypot(o.u[0] - sin(10), o.u[1] - cos(10)), 0, 3e-6);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -506,6 +526,7 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LenientAdaptor());
   PetscCall(FrontUnderFilter());
+  PetscCall(WaveUnderFilter());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
   PetscCall(InconsistentEnd());

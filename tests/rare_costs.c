@@ -257,6 +257,30 @@ static PetscErrorCode KinksUnderFilter(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(Relaxation)
+{
+  out[0] = udot[0] - u[1];
+  out[1] = udot[1] - 1e4 * ((1 - u[0] * u[0]) * u[1] - u[0]);
+}
+
+/* The Runge-Kutta pair takes the steps that are proposed, and dsp's aim at the tolerance itself. */
+static PetscErrorCode PairUnderFilter(void)
+{
+  Outcome o[2];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    System s = {.n = 2, .F = Relaxation, .initial = {2, -0.66}, .end = 2};
+
+    PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 -ts_atol 1e-6 -ts_rtol 1e-6 -ts_adapt_type %s", k ? "dsp" : "basic")));
+    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
+    PetscCall(SystemFinish(&s, &o[k]));
+  }
+  CHECK(10 * o[1].iterations < 11 * o[0].iterations, "the pair takes %d solves under dsp, and %d under basic", (int)o[1].iterations,
+        (int)o[0].iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 FORMULA(Nonlinear)
 {
   out[0] = udot[0] - cos(t) + s->p[0] * (u[0] * u[0] - pow(2 + sin(t), 2));
@@ -385,6 +409,7 @@ static PetscErrorCode Test(void)
   PetscCall(LeapUnderFilter());
   PetscCall(Breakdown());
   PetscCall(KinksUnderFilter());
+  PetscCall(PairUnderFilter());
   PetscCall(StiffPair());
   PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());

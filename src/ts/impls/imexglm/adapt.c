@@ -4,7 +4,6 @@
 #define MAX_FORCED 3     /* steps that a jump may need at the floor; a singularity needs ever more */
 #define TICKS      60    /* divides by the denominators of the usual abscissae */
 #define COARSE     1e-9  /* a clock whose tick is more of a step than this must be heeded */
-#define LENIENCE   10    /* the greatest error that dsp may accept, but for a start; its filters would take 1e5 after a quiet spell */
 #define NO_LEAST   1e-20 /* PETSc's default least step, at which it accepts any error. No user has asked for that */
 
 /* A start begins just after t, in case the equations switch exactly there. */
@@ -105,12 +104,6 @@ static PetscReal Tick(TS ts)
   return taken > 0 && PetscAbsReal(taken - ts->time_step) > COARSE * taken ? taken : ts->time_step;
 }
 
-/* Is the adaptor free to reject a step h? */
-static PetscBool MayRefuse(TS ts, PetscReal h)
-{
-  return (PetscBool)(!ts->adapt->always_accept && !GLMEventIsStepping(ts) && h > 2 * PetscMax(ts->adapt->dt_min, GLMFloor(ts)));
-}
-
 /* Decides how to take a step of ts->time_step. */
 PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
 {
@@ -138,8 +131,9 @@ PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections)
   PetscCall(GLMControlPlan(&glm->run.control, &situation, &glm->attempt.plan));
   GLMAdaptSetScale(ts, glm->stepper.adaptive);
   /* Other adaptors may accept an error over 1. */
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTBASIC, &strict));
-  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && strict && MayRefuse(ts, h));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &strict, TSADAPTBASIC, TSADAPTDSP, ""));
+  glm->stepper.refusable = (PetscBool)(glm->stepper.adaptive && strict && !ts->adapt->always_accept && !GLMEventIsStepping(ts) &&
+                                       h > 2 * PetscMax(ts->adapt->dt_min, GLMFloor(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,23 +145,37 @@ static PetscReal Least(TS ts)
   return ts->adapt->dt_min == (PetscReal)NO_LEAST && yields ? 0 : ts->adapt->dt_min;
 }
 
+/* The ratio of steps that the error alone suggests. */
+static PetscReal Plain(TS ts)
+{
+  const TS_IMEXGLM *glm   = GLMOf(ts);
+  const PetscReal   order = (PetscReal)GLMControlErrorOrder(&glm->run.control, &glm->attempt.plan);
+  const PetscReal   ratio = ts->adapt->safety * PetscPowReal(PetscMax(glm->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order);
+
+  return PetscClipInterval(ratio, ts->adapt->clip[0], ts->adapt->clip[1]);
+}
+
 /*
-  Every adaptor accepts a step that is its least, which a `forced` one is made to be. A filter rejects a small error for being far
-  above the earlier ones, so it forgets them at a start, and for another try that is within the tolerance.
+  Every adaptor accepts a step that is its least, which a `forced` one is made to be. dsp aims at the tolerance itself and judges by its
+  filter, which may pass any error or reject a small one. So the error decides, through the safety factor, and bounds what it proposes.
 */
 static PetscErrorCode Ask(TS ts, PetscBool forced, PetscReal *next, PetscBool *accept)
 {
-  const GLMAttempt *attempt = &GLMOf(ts)->attempt;
-  const PetscReal   least   = ts->adapt->dt_min;
-  const PetscBool   flagged = ts->steprestart;
-  PetscErrorCode    error;
+  const TSAdapt   adapt = ts->adapt;
+  const PetscReal least = adapt->dt_min, safety = adapt->safety;
+  PetscBool       filtered;
+  PetscErrorCode  error;
 
-  ts->steprestart   = (PetscBool)(flagged || attempt->plan.restart || (attempt->retry && attempt->report.error <= 1));
-  ts->adapt->dt_min = PetscMax(Least(ts), forced ? ts->time_step : 0);
-  error             = TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, next, accept);
-  ts->adapt->dt_min = least;
-  ts->steprestart   = flagged;
-  return error;
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTDSP, &filtered));
+  if (filtered) adapt->safety = GLMOf(ts)->attempt.report.error > 1 ? PETSC_MAX_REAL : 0;
+  adapt->dt_min = PetscMax(Least(ts), forced ? ts->time_step : 0);
+  error         = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
+  adapt->dt_min = least;
+  adapt->safety = safety;
+  PetscCall(error);
+  if (filtered && GLMOf(ts)->attempt.asked && !forced) *next = PetscMin(*next, Plain(ts) * ts->time_step);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The adaptor has proposed `next` after the step h. Where it has matched that to an output time, it has not said what it would allow. */
@@ -176,13 +184,9 @@ static GLMLimits Limits(TS ts, PetscReal next, PetscBool accept)
   const TSAdapt   adapt = ts->adapt;
   const PetscReal h = ts->time_step, time = accept ? GLMStageTime(ts, 1) : ts->ptime;
   GLMLimits       limits = {next / h, adapt->safety, adapt->clip[1], Least(ts), adapt->dt_max, Remaining(ts, time, h), ts->max_time - time};
-  const PetscReal order  = (PetscReal)GLMControlErrorOrder(&GLMOf(ts)->run.control, &GLMOf(ts)->attempt.plan);
 
   limits.longest = PetscMin(limits.longest, PetscMax(GLMEffortLongest(&GLMOf(ts)->run.control.now.effort), limits.shortest));
-  if (accept && next >= limits.remaining / 2 * (1 - 1e-6))
-    limits.proposed =
-        PetscClipInterval(adapt->safety * PetscPowReal(PetscMax(GLMOf(ts)->attempt.report.error, PETSC_MACHINE_EPSILON), -1 / order),
-                          adapt->clip[0], adapt->clip[1]);
+  if (accept && next >= limits.remaining / 2 * (1 - 1e-6)) limits.proposed = Plain(ts);
   return limits;
 }
 
@@ -196,7 +200,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
   const PetscReal   error = attempt->report.error, h = ts->time_step;
   const PetscBool   event = (PetscBool)GLMEventIsStepping(ts);
   GLMLimits         limits;
-  PetscBool         forced, filtered;
+  PetscBool         forced;
 
   PetscFunctionBegin;
   /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
@@ -216,9 +220,6 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
       TSAdaptCandidateAdd(ts->adapt, tab->name, GLMControlErrorOrder(control, &attempt->plan), tab->p, 1, (PetscReal)tab->s, PETSC_TRUE));
   PetscCall(Ask(ts, forced, next, accept));
   attempt->pending = PETSC_FALSE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTDSP, &filtered));
-  /* A start's sweeps may stop early where it misses the tolerance, and its estimate is then too small. */
-  if (filtered && error > (attempt->plan.restart ? 1 : LENIENCE) && MayRefuse(ts, h)) *accept = PETSC_FALSE;
   if (!event) glm->run.prescribed = (PetscBool)(!attempt->asked && (glm->stepper.adaptive || glm->run.prescribed));
   if (*accept) GLMControlCommit(control, &attempt->plan, &attempt->report, glm->stepper.adaptive);
   if (!attempt->asked || !glm->stepper.adaptive) PetscFunctionReturn(PETSC_SUCCESS);
