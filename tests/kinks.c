@@ -58,6 +58,37 @@ static PetscErrorCode KinksAfterLayers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The greatest error at the end of a step, in a run under error control with a kink at 0.77. */
+static PetscErrorCode WorstAtKink(double t0, double rate, const char options[], double *worst)
+{
+  System s = {.n = 1, .F = Kink, .initial = {2 + sin(t0)}, .p = {0, rate}, .t0 = t0, .end = 2};
+  Number u[1];
+
+  PetscFunctionBeginUser;
+  *worst = 0;
+  PetscCall(SystemOpen(&s, options));
+  while (s.ts->ptime < 1) {
+    PetscCall(TSStep(s.ts));
+    PetscCall(Gather(s.u, u));
+    *worst = fmax(*worst, fabs(creal(u[0]) - 2 - sin(s.ts->ptime) - fmax(s.ts->ptime - 0.77, 0)));
+  }
+  PetscCall(SystemClose(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For each stiffness there is a place in the step at which one difference of the stages is blind to the kink. */
+static PetscErrorCode KinksAtBlindSpots(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 400; k++) {
+    double worst;
+
+    PetscCall(WorstAtKink(-k / 2000.0, 5 << k % 4, "-ts_dt 1e-2 -ts_atol 1e-4 -ts_rtol 0 -ts_imexglm_type dimsim3", &worst));
+    CHECK(worst < 3e-3, "a kink under dimsim3, case %d: an error of %.1e", k, worst);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the small errors before a kink, a smoothing filter would accept nearly any at it. */
 static PetscErrorCode KinksUnderFilters(void)
 {
@@ -244,6 +275,7 @@ static PetscErrorCode Test(void)
   PetscCall(KinksAtFixedStep());
   PetscCall(KinksAfterChanges());
   PetscCall(KinksAfterLayers());
+  PetscCall(KinksAtBlindSpots());
   PetscCall(KinksUnderFilters());
   PetscCall(KinksAtTheFloor());
   PetscCall(CreepAtTheFloor());

@@ -4,6 +4,8 @@
 /* A jump in f just before the last stage has not reached any stage value yet, and costs about this fraction of h times the jump. */
 #define JUMP_WEIGHT 0.1
 
+#define SECOND_GAIN 0.7 /* a general method's second estimate amplifies noise this much less than its first */
+
 /* A multistep method's local errors add up over several steps for each one of the others. This brings its global error in line. */
 #define MULTISTEP    14.0
 #define LEAST_WEIGHT 0.2 /* of the prediction's miss: after a deep cut little of it is error if all is smooth, but at a kink all of it is */
@@ -296,4 +298,33 @@ void GLMAddError(const GLMHistory *history, GLMSum *sum)
         GLMSumAddPair(sum, history->h * (tab->A[part][tab->solutionStage][j] - tab->embedded[j]), history->slope[j][part]);
       GLMAddJump(history, part, history->h, sum);
     }
+}
+
+/* The highest derivative's weights on n nodes; returns the sum of their sizes, by which it amplifies noise. */
+static PetscReal Gain(PetscInt n, const PetscReal nodes[], Basis basis)
+{
+  PetscReal gain = 0;
+
+  GLMLagrange(n, nodes, 1, basis);
+  for (PetscInt j = 0; j < n; j++) gain += PetscAbsReal(basis[n - 1][j]);
+  return gain;
+}
+
+/*
+  A general method's stages have places in the step at which a kink leaves their p-th difference as it was. The next difference, with
+  one more past solution, has other such places; where all is smooth it is the smaller. Any other step adds nothing.
+*/
+void GLMAddSecondError(const GLMHistory *history, GLMSum *sum)
+{
+  const GLMTableau *tab = history->tab;
+  const PetscInt    n   = tab->p + 2;
+  PetscReal         nodes[GLM_MAX_NODES], weight;
+  Vec               values[GLM_MAX_NODES];
+  Basis             basis;
+
+  if (history->kind != GLM_STEP_STAGES || tab->family != GLM_GENERAL) return;
+  if (GatherValues(history, PetscMin(n, GLM_MAX_NODES), PETSC_TRUE, nodes, values) < n) return;
+  weight = SECOND_GAIN * tab->estimateConstant * Gain(n - 1, nodes, basis);
+  weight /= Gain(n, nodes, basis);
+  for (PetscInt j = 0; j < n; j++) GLMSumAdd(sum, weight * basis[n - 1][j], values[j]);
 }

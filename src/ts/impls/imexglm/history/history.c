@@ -174,7 +174,7 @@ static void AdvanceSamples(GLMHistory *history)
   }
 }
 
-/* The past solutions that, with one step's stages, make p + 1 distinct nodes. */
+/* The past solutions that, with one step's stages, make the p + 2 distinct nodes of its estimates. */
 static PetscInt ValuesNeeded(const GLMTableau *tab)
 {
   PetscReal candidates[GLM_MAX + 2] = {1, 0};
@@ -182,7 +182,7 @@ static PetscInt ValuesNeeded(const GLMTableau *tab)
 
   if (tab->family != GLM_GENERAL) return tab->p + 2 - (tab->p == GLM_MAX_ORDER); /* one to spare for Thin() */
   for (PetscInt i = 0; i < tab->s; i++) candidates[2 + i] = tab->c[tab->s - 1 - i];
-  return tab->p + 2 - GLMSelectNodes(tab->s + 2, tab->s + 2, candidates, tab->p + 1, chosen);
+  return tab->p + 3 - GLMSelectNodes(tab->s + 2, tab->s + 2, candidates, tab->p + 1, chosen);
 }
 
 /*

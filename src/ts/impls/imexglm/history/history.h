@@ -112,6 +112,7 @@ void      GLMAddTaylor(const GLMHistory *history, PetscReal t, GLMSum *sum);
 void      GLMAddSolution(const GLMHistory *history, PetscReal t, PetscReal length, GLMSum *sum);
 void      GLMAddDifference(const GLMHistory *history, PetscInt k, PetscReal ofValues, PetscReal ofF, GLMSum *sum);
 void      GLMAddMultistepError(const GLMHistory *history, PetscInt k, PetscReal gain, GLMSum *sum);
+void      GLMAddSecondError(const GLMHistory *history, GLMSum *sum);
 void      GLMAddJump(const GLMHistory *history, PetscInt part, PetscReal weight, GLMSum *sum);
 void      GLMAddError(const GLMHistory *history, GLMSum *sum);
 

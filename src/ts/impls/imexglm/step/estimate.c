@@ -6,16 +6,18 @@
 /* The weighted error of the step on top of the history. The sums of a second guess, if given, are totalled in the same reduction. */
 PetscErrorCode GLMEstimate(GLMStepper *stepper, PetscReal fit[GLM_FIT], PetscReal *error)
 {
-  PetscReal sums[GLM_TALLIES + GLM_FIT];
+  PetscReal sums[2 * GLM_TALLIES + GLM_FIT] = {0}, *second = sums + GLM_TALLIES, *fitted = second + GLM_TALLIES;
   GLMSum    sum = {0};
 
   PetscFunctionBegin;
   GLMAddError(stepper->history, &sum);
   PetscCall(GLMHistoryTally(stepper->history, &stepper->scale, &sum, sums));
-  if (fit) PetscCall(PetscArraycpy(sums + GLM_TALLIES, fit, GLM_FIT));
-  PetscCall(GLMEntriesTotal(stepper->history->values[0].u, GLM_TALLIES + (fit ? GLM_FIT : 0), sums));
-  if (fit) PetscCall(PetscArraycpy(fit, sums + GLM_TALLIES, GLM_FIT));
-  *error = GLMTalliesNorm(sums);
+  GLMAddSecondError(stepper->history, &sum);
+  if (sum.u.n) PetscCall(GLMHistoryTally(stepper->history, &stepper->scale, &sum, second));
+  if (fit) PetscCall(PetscArraycpy(fitted, fit, GLM_FIT));
+  PetscCall(GLMEntriesTotal(stepper->history->values[0].u, 2 * GLM_TALLIES + (fit ? GLM_FIT : 0), sums));
+  if (fit) PetscCall(PetscArraycpy(fit, fitted, GLM_FIT));
+  *error = PetscMax(GLMTalliesNorm(sums), GLMTalliesNorm(second));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
