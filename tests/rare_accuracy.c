@@ -182,6 +182,24 @@ static PetscErrorCode WaveUnderFilter(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At fixed step, each output time takes two shorter steps and then a restart, which would keep what they have made of the wave. */
+static PetscErrorCode WaveAtOutputTimes(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 12; k++) {
+    System    s = {.n = 2, .F = Resting, .initial = {0, 1}, .p = {35 * pow(1.3, k)}, .end = 3};
+    PetscReal times[9];
+    Outcome   o;
+
+    for (int i = 0; i < COUNT(times); i++) times[i] = s.end * i / (COUNT(times) - 1);
+    PetscCall(SystemOpen(&s, AT_STEP "0.0333 -ts_imexglm_type super5"));
+    PetscCall(TSSetTimeSpan(s.ts, COUNT(times), times));
+    PetscCall(SystemFinish(&s, &o));
+    CHECK_NEAR(Text("a wave at output times, case %d", k), hypot(o.u[0] - sin(3), o.u[1] - cos(3)), 0, 5e-3);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The algebraic row is too small for a loose GMRES to see. */
 FORMULA(Faint)
 {
@@ -527,6 +545,7 @@ static PetscErrorCode Test(void)
   PetscCall(LenientAdaptor());
   PetscCall(FrontUnderFilter());
   PetscCall(WaveUnderFilter());
+  PetscCall(WaveAtOutputTimes());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
   PetscCall(InconsistentEnd());

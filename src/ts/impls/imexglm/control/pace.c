@@ -213,11 +213,17 @@ static PetscReal Usual(const GLMControl *control, const GLMPlan *plan, const GLM
   return plan->state.pace.peak > 0 ? plan->state.pace.peak : before * control->members[0].stiffGrowth / (SUDDEN * PEAK_FADING);
 }
 
-/* Have a general method's stages, at fixed step, met a kink that they could amplify past the tolerances? */
+/*
+  Have a general method's stages, at fixed step, met a kink that they could amplify past the tolerances? A shorter step that is rougher
+  than the last, and than the tolerances, counts as one: its rescaling has stirred up a wave, which the next change would keep.
+*/
 PetscBool GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
 {
-  return (PetscBool)(!plan->restart &&
-                     report->roughness > PetscMax(SUDDEN * Usual(control, plan, report), 1 / control->members[0].stiffGrowth));
+  const GLMPace  *last    = &control->now.pace;
+  const PetscReal sudden  = PetscMax(SUDDEN * Usual(control, plan, report), 1 / control->members[0].stiffGrowth);
+  const PetscReal stirred = plan->h < last->h ? PetscMax(last->error, 1) : PETSC_MAX_REAL;
+
+  return (PetscBool)(!plan->restart && report->roughness > PetscMin(sudden, stirred));
 }
 
 /* The step was accepted, whoever chooses the next. */
