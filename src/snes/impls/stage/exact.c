@@ -9,7 +9,6 @@
 #define MAX_ROUNDS 200
 #define MAX_STALLS 4
 #define UNDERFLOW  (GLM_TINY / PetscPowRealInt(PETSC_MACHINE_EPSILON, 3)) /* a stiff mode's gradient soon loses its digits */
-#define ROW        (10 * GLM_EXACT_SOLVE)                                 /* of a row's own size; after a factorisation, TARGET */
 
 static PetscErrorCode MultiplyTranspose(void *W, Vec v, Vec product)
 {
@@ -36,7 +35,7 @@ static PetscErrorCode CheckRows(GLMSolver *solver, GLMProduct *multiply, Vec D, 
   PetscCall(VecShift(solver->firstResidual, UNDERFLOW));
   PetscCall(GLMSolverNorm(solver->firstResidual, floor));
   *floor *= factored ? TARGET : GLM_ROUNDOFF;
-  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, factored ? TARGET : ROW, solver->firstResidual, 0, NULL}, solver->probe, &row));
+  PetscCall(GLMEntriesExceed((GLMExcess){solver->before, TARGET, solver->firstResidual, 0, NULL}, solver->probe, &row));
   *rest = 0;
   if (row >= 0) PetscCall(VecPointwiseMult(solver->before, solver->before, solver->probe));
   if (row >= 0) PetscCall(GLMSolverNorm(solver->before, rest));
