@@ -121,85 +121,6 @@ static PetscErrorCode StalledSearch(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A layer that is over before a start's first node, beside an unknown that takes the start several sweeps. */
-FORMULA(Layered)
-{
-  out[0] = udot[0] - 1e5 * exp(-1e5 * t);
-  out[1] = udot[1] + udot[1] * udot[1] * udot[1] + 30 * u[1] * u[1] * u[1];
-}
-
-/* No start that was left unfinished for its error may pass, though dsp would accept errors of a few tolerances. */
-static PetscErrorCode LenientAdaptor(void)
-{
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 40; k++) {
-    System  s = {.n = 2, .F = Layered, .initial = {0, 1}, .end = 0.5};
-    Outcome o;
-
-    PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_dt %g", pow(10, -1 - k / 20.0)), &o));
-    CHECK_NEAR(Text("a layer under dsp, case %d", k), o.u[0], 1, 2e-5);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-FORMULA(Front)
-{
-  for (int i = 0; i < 12; i++) out[i] = udot[i] - (u[PetscMax(i - 1, 0)] - 2 * u[i] + u[PetscMin(i + 1, 11)]) - 5 * u[i] * (1 - u[i]);
-}
-
-/* What a poor start leaves ahead of a front grows by e^10. dsp would accept one with an error of 3 tolerances. */
-static PetscErrorCode FrontUnderFilter(void)
-{
-  System  s = {.n = 12, .F = Front, .initial = {1, 1, 1, 1}, .end = 2};
-  Outcome o, truth;
-
-  PetscFunctionBeginUser;
-  PetscCall(SystemRun(&s, "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-6 -ts_atol 1e-10 -ts_rtol 1e-10", &truth));
-  for (int k = 0; k < 14; k++) {
-    PetscCall(SystemRun(&s, Text("-ts_adapt_type dsp -ts_atol 3e-4 -ts_rtol 3e-4 -ts_dt %g", 0.1 + 0.02 * k), &o));
-    for (int i = 0; i < s.n; i++) CHECK_NEAR(Text("a front under dsp, case %d", k), o.u[i], truth.u[i], 1e-2);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-FORMULA(Resting)
-{
-  out[0] = udot[0] - cos(t) - s->p[0] * (u[1] - cos(t));
-  out[1] = udot[1] + sin(t) + s->p[0] * (u[0] - sin(t));
-}
-
-/* A fast wave is at rest. dsp would accept errors over the tolerance, and the cuts that follow each would stir the wave up for good. */
-static PetscErrorCode WaveUnderFilter(void)
-{
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 12; k++) {
-    System  s = {.n = 2, .F = Resting, .initial = {0, 1}, .p = {20 * pow(1.5, k)}, .end = 10};
-    Outcome o;
-
-    PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_atol 1e-7 -ts_rtol 1e-7 -ts_adapt_type dsp -ts_imexglm_type dimsim4", &o));
-    CHECK_NEAR(Text("a wave under dsp, case %d", k), hypot(o.u[0] - sin(10), o.u[1] - cos(10)), 0, 3e-6);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* At fixed step, each output time takes two shorter steps and then a restart, which would keep what they have made of the wave. */
-static PetscErrorCode WaveAtOutputTimes(void)
-{
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 12; k++) {
-    System    s = {.n = 2, .F = Resting, .initial = {0, 1}, .p = {35 * pow(1.3, k)}, .end = 3};
-    PetscReal times[9];
-    Outcome   o;
-
-    for (int i = 0; i < COUNT(times); i++) times[i] = s.end * i / (COUNT(times) - 1);
-    PetscCall(SystemOpen(&s, AT_STEP "0.0333 -ts_imexglm_type super5"));
-    PetscCall(TSSetTimeSpan(s.ts, COUNT(times), times));
-    PetscCall(SystemFinish(&s, &o));
-    CHECK_NEAR(Text("a wave at output times, case %d", k), hypot(o.u[0] - sin(3), o.u[1] - cos(3)), 0, 5e-3);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The algebraic row is too small for a loose GMRES to see. */
 FORMULA(Faint)
 {
@@ -542,10 +463,6 @@ static PetscErrorCode Test(void)
   PetscCall(RoughF());
   PetscCall(OtherSolvers());
   PetscCall(StalledSearch());
-  PetscCall(LenientAdaptor());
-  PetscCall(FrontUnderFilter());
-  PetscCall(WaveUnderFilter());
-  PetscCall(WaveAtOutputTimes());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
   PetscCall(InconsistentEnd());

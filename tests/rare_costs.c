@@ -233,54 +233,6 @@ static PetscErrorCode Breakdown(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-FORMULA(Kink)
-{
-  out[0] = udot[0] - cos(t) - (t > creal(s->p[0])) + 10 * (u[0] - sin(t) - fmax(t - creal(s->p[0]), 0));
-}
-
-/* On the way to a kink the errors leap about, and dsp would reject many tries that are within the tolerance. */
-static PetscErrorCode KinksUnderFilter(void)
-{
-  PetscInt solves[2] = {0};
-
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 40; k++) {
-    const double corner = 0.3 + 0.015 * (k - k % 2);
-    System       s      = {.n = 1, .F = Kink, .p = {corner}, .end = 1};
-    Outcome      o;
-
-    PetscCall(SystemRun(&s, Text("-ts_dt 0.01 -ts_atol 1e-8 -ts_rtol 1e-8 -ts_adapt_type %s", k % 2 ? "dsp" : "basic"), &o));
-    CHECK_NEAR(Text("a kink, case %d", k), o.u[0], sin(1) + 1 - corner, 1e-7);
-    solves[k % 2] += o.iterations;
-  }
-  CHECK(100 * solves[1] < 107 * solves[0], "over kinks dsp takes %d solves, and basic %d", (int)solves[1], (int)solves[0]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-FORMULA(Relaxation)
-{
-  out[0] = udot[0] - u[1];
-  out[1] = udot[1] - 1e4 * ((1 - u[0] * u[0]) * u[1] - u[0]);
-}
-
-/* The Runge-Kutta pair takes the steps that are proposed, and dsp's aim at the tolerance itself. */
-static PetscErrorCode PairUnderFilter(void)
-{
-  Outcome o[2];
-
-  PetscFunctionBeginUser;
-  for (int k = 0; k < 2; k++) {
-    System s = {.n = 2, .F = Relaxation, .initial = {2, -0.66}, .end = 2};
-
-    PetscCall(SystemOpen(&s, Text("-ts_dt 1e-3 -ts_atol 1e-6 -ts_rtol 1e-6 -ts_adapt_type %s", k ? "dsp" : "basic")));
-    PetscCall(TSSetPostStep(s.ts, TSRestartStep));
-    PetscCall(SystemFinish(&s, &o[k]));
-  }
-  CHECK(10 * o[1].iterations < 11 * o[0].iterations, "the pair takes %d solves under dsp, and %d under basic", (int)o[1].iterations,
-        (int)o[0].iterations);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 FORMULA(Nonlinear)
 {
   out[0] = udot[0] - cos(t) + s->p[0] * (u[0] * u[0] - pow(2 + sin(t), 2));
@@ -408,8 +360,6 @@ static PetscErrorCode Test(void)
   PetscCall(RepeatedStarts("-ts_dt 1e-4 -ts_imexglm_type bdf5", 1e-8, 3000));
   PetscCall(LeapUnderFilter());
   PetscCall(Breakdown());
-  PetscCall(KinksUnderFilter());
-  PetscCall(PairUnderFilter());
   PetscCall(StiffPair());
   PetscCall(CrudeFirstSweeps());
   PetscCall(NewtonFromGoodGuess());

@@ -4,7 +4,7 @@
 /* A jump in f just before the last stage has not reached any stage value yet, and costs about this fraction of h times the jump. */
 #define JUMP_WEIGHT 0.1
 
-#define SECOND_GAIN 0.7 /* a general method's second estimate amplifies noise this much less than its first */
+#define SECOND_GAIN 0.7 /* a general method's second estimate amplifies noise this many times as much as its first */
 
 /* A multistep method's local errors add up over several steps for each one of the others. This brings its global error in line. */
 #define MULTISTEP    14.0
