@@ -191,6 +191,32 @@ static PetscErrorCode RemaindersInRows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solution is sin t in each unknown. The last two count in units of p_0, and the last is prescribed. */
+FORMULA(SmallEnd)
+{
+  const Number inner = u[1] / s->p[0], end = u[2] / s->p[0];
+
+  out[0] = udot[0] - cos(t);
+  out[1] = udot[1] / s->p[0] - cos(t) + 200 * (inner - end);
+  out[2] = end * end * end - pow(sin(t), 3);
+}
+
+/* At fixed step an inconsistent value needs a further start, whatever its units. */
+static PetscErrorCode InconsistentAndSmall(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    const double unit = pow(1e-6, k);
+    System       s    = {
+                 .n = 3, .F = SmallEnd, .initial = {sin(1), sin(1) * unit, 2 * unit}, .p = {unit}, .t0 = 1, .end = 1.05, .dense = PETSC_TRUE};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, AT_STEP "0.01", &o));
+    CHECK_NEAR(Text("beside an inconsistent value in units of %g", unit), o.u[1] / unit, sin(1.05), 1e-8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The end starts wrong, and the solve that closes the start must see that. */
 static PetscErrorCode InconsistentEnd(void)
 {
@@ -465,6 +491,7 @@ static PetscErrorCode Test(void)
   PetscCall(StalledSearch());
   PetscCall(LooseKrylov());
   PetscCall(RemaindersInRows());
+  PetscCall(InconsistentAndSmall());
   PetscCall(InconsistentEnd());
   PetscCall(FrozenMatrix());
   PetscCall(RollBacksAtIndex2());

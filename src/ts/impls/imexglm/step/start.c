@@ -68,6 +68,7 @@ static PetscErrorCode CollocateBeyondLayer(GLMStepper *stepper, PetscBool *ok)
 PetscErrorCode GLMStart(GLMStepper *stepper, const GLMTableau *tab, PetscReal h, GLMStartReport *report, PetscBool *ok)
 {
   GLMHistory *history = stepper->history;
+  GLMScale    own     = stepper->scale; /* at fixed step the sweeps give it a floor, which would hide a layer in small units */
   PetscReal   offset;
   PetscBool   moved;
 
@@ -81,7 +82,8 @@ PetscErrorCode GLMStart(GLMStepper *stepper, const GLMTableau *tab, PetscReal h,
   if (*ok) PetscCall(GLMCollocate(stepper, &report->error, &moved, ok));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   /* A layer spoils the polynomial's derivatives even if it is within the tolerance, and later steps would amplify that. */
-  PetscCall(GLMCrossedLayer(stepper, &stepper->scale, &offset, &report->layer));
+  PetscCall(GLMCrossedLayer(stepper, stepper->adaptive ? &stepper->scale : &own, &offset, &report->layer));
+  GLMPoolPut(history->pool, &own.rows);
   if (stepper->adaptive) PetscCall(Estimate(stepper, moved, report, ok));
   else if (moved && stepper->equations.has[GLM_EXPLICIT]) PetscCall(CollocateBeyondLayer(stepper, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
