@@ -469,6 +469,15 @@ FORMULA(Overshot)
   out[0] = udot[0] + udot[0] * udot[0] * udot[0] - (slope + slope * slope * slope);
 }
 
+/* Both unknowns are exp(-t/p_0), and a constraint ties them. Then the residual falls only within a tiny part of that step. */
+FORMULA(OvershotTogether)
+{
+  const double x = exp(-t / creal(s->p[0])), slope = -x / creal(s->p[0]);
+
+  for (int i = 0; i < 2; i++) out[i] = udot[i] + udot[i] * udot[i] * udot[i] + (1 + i) * u[2] - (slope + slope * slope * slope);
+  out[2] = u[0] + 2 * u[1] - 3 * x;
+}
+
 static PetscErrorCode Overshoot(void)
 {
   System  s = {.n = 1, .F = Overshot, .end = 1};
@@ -477,6 +486,9 @@ static PetscErrorCode Overshoot(void)
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, AT_STEP "0.02 -snes_type newtonls -snes_linesearch_type basic", &o));
   CHECK_NEAR("a slope that is overshot", o.u[0], 30 * sin(1), 1e-7);
+  s = (System){.n = 3, .F = OvershotTogether, .initial = {1, 1}, .p = {1e-6}, .end = 1e-6, .dense = PETSC_TRUE};
+  PetscCall(SystemRun(&s, AT_STEP "2e-8", &o));
+  CHECK_NEAR("slopes that are overshot together", o.u[0], exp(-1), 1e-8);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,8 +7,9 @@
 
 #define SLOW_RATE        0.5 /* an iteration that leaves more of its update undone is not in Newton's fast regime */
 #define QUICK_ITERATIONS 10
-#define HASTY_ITERATIONS 3 /* of a careful attempt that is still slow, where a shorter step is cheaper */
-#define MAX_CUTS         10
+#define HASTY_ITERATIONS 3  /* of a careful attempt that is still slow, where a shorter step is cheaper */
+#define MAX_CUTS         10 /* of an update, not counting the deepest, which a steep function may need down to roundoff */
+#define DEEPEST          0.1
 #define MAX_STALLS       5   /* updates that fail to shrink before noise in the function is blamed */
 #define LOUDEST          1e8 /* times roundoff: its square root, with room for a gauge that errs low */
 #define FIRST_CHECK      16  /* solves before an estimate is checked, and at most so many more */
@@ -153,7 +154,7 @@ static PetscErrorCode Merits(SNES snes, GLMSolver *solver, PetscReal merits[2])
 /* To the least of the parabola through the squared norms, within a tenth and a half. */
 static PetscReal Shortening(PetscReal before, PetscReal now)
 {
-  return now < PETSC_INFINITY ? PetscClipInterval(1 / (1 + PetscSqr(now / before)), 0.1, 0.5) : 0.5;
+  return now < PETSC_INFINITY ? PetscClipInterval(1 / (1 + PetscSqr(now / before)), DEEPEST, 0.5) : 0.5;
 }
 
 /* X -= D. A careful attempt shortens D until either merit falls; if neither ever does, D is right. */
@@ -168,13 +169,16 @@ static PetscErrorCode Step(SNES snes, GLMSolver *solver, PetscBool careful)
   if (careful) solver->age.gauged = PETSC_FALSE;
   PetscCall(VecAXPY(X, -1, D));
   PetscCall(Evaluate(snes, (PetscBool)!solver->age.gauged)); /* a new gauge needs a finite X */
-  for (PetscInt cuts = 0; careful && cuts <= MAX_CUTS; cuts++) {
+  for (PetscInt cuts = 0; careful && cuts <= MAX_CUTS;) {
     const PetscReal last = length;
+    PetscReal       cut;
 
     PetscCall(Merits(snes, solver, now));
     if (now[0] < before[0] || now[1] < before[1] || Exhausted(snes) == SNES_DIVERGED_FUNCTION_COUNT) break;
     if (finite == 0 && !PetscIsInfOrNanReal(snes->norm)) finite = length;
-    length = cuts < MAX_CUTS || finite == 0 ? length * Shortening(before[0], now[0]) : finite;
+    cut = Shortening(before[0], now[0]);
+    cuts += cut > DEEPEST || length < PETSC_MACHINE_EPSILON;
+    length = cuts <= MAX_CUTS || finite == 0 ? length * cut : finite;
     PetscCall(VecAXPY(X, last - length, D));
     PetscCall(Residual(snes));
   }
