@@ -110,7 +110,7 @@ FORMULA(LateKink)
   out[0] = udot[0] - 1e3 * (t - s->t0 > creal(s->p[0]));
 }
 
-/* The steps must grow again from the shortest that the clock allows. At a kink, dsp rejects some that are within the tolerance too. */
+/* The steps must grow again from the shortest that the clock allows. */
 static PetscErrorCode KinksAtTheFloor(void)
 {
   PetscFunctionBeginUser;
@@ -130,7 +130,7 @@ FORMULA(Noise)
   out[0] = u[0] - 1e-3 * sin(1e20 * t);
 }
 
-/* No step meets the tolerance, and this adaptor accepts any. */
+/* No step meets the tolerance, and this adaptor, left to itself, would accept any. */
 static PetscErrorCode CreepAtTheFloor(void)
 {
   System  s = {.n = 1, .F = Noise, .t0 = 1, .end = 2};

@@ -204,10 +204,10 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
 
   PetscFunctionBegin;
   /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
-  forced = (PetscBool)(h <= GLMFloor(ts) && (error <= 1 || attempt->plan.state.pace.forced++ < MAX_FORCED));
-  if (forced && error > 1) attempt->plan.state.pace.layers = 1;
-  /* PETSc accepts the step after an event unseen, though it is a new first step; and a lenient adaptor would creep along the floor. */
-  if (error > 1 && !ts->adapt->always_accept && h > Least(ts) && (h > GLMFloor(ts) ? event && !ts->event->iterctr : !event && !forced)) {
+  forced = (PetscBool)(h <= GLMFloor(ts) && error > 1 && attempt->plan.state.pace.forced++ < MAX_FORCED);
+  if (forced) attempt->plan.state.pace.layers = 1;
+  /* PETSc accepts the step after an event unseen, though it is a new first step. */
+  if (error > 1 && !ts->adapt->always_accept && h > PetscMax(Least(ts), GLMFloor(ts)) && event && !ts->event->iterctr) {
     *accept = PETSC_FALSE;
     limits  = Limits(ts, h * PetscMax(ts->adapt->clip[0], PetscPowReal(error, -1 / (PetscReal)tab->p) / 2), PETSC_FALSE);
     *next   = GLMControlRejected(control, &attempt->plan, &attempt->report, &limits, rejections);

@@ -137,28 +137,19 @@ static PetscErrorCode Change(GLMControl *control, const GLMSituation *situation,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By how much the polynomial through the last p + 1 solutions amplifies their roundoff at the step's end. */
-static PetscReal Amplification(const GLMSituation *situation, PetscInt p)
-{
-  PetscReal sum = 0, weights[GLM_MAX_NODES][GLM_MAX_NODES];
-
-  GLMLagrange(p + 1, situation->past, -situation->h, weights);
-  for (PetscInt j = 0; j <= p; j++) sum += PetscAbsReal(weights[0][j]);
-  return sum;
-}
-
 /* Can this member not go on from the history as it is? */
 static PetscBool NeedsStart(const GLMControl *control, const GLMSituation *situation, PetscInt member)
 {
   const GLMPace *last = &control->now.pace;
   const PetscInt p    = control->members[member].p;
+  PetscReal      weights[GLM_MAX_NODES][GLM_MAX_NODES];
 
   if (member == GLM_RUNGE_KUTTA) return PETSC_FALSE;
   if (last->h == 0 || last->layers || situation->h <= situation->floor) return PETSC_TRUE; /* there is none worth the name */
   if (last->member != member && !situation->adaptive) return PETSC_TRUE;                   /* nothing would see a poor handover */
   if (member == 0 && (situation->rejections >= RESCALED_TRIES || last->member == GLM_RUNGE_KUTTA)) return PETSC_TRUE;
   if (member == 0 && situation->external) return PETSC_FALSE;
-  return (PetscBool)(situation->order < p || !(Amplification(situation, p) <= MAX_EXTRAPOLATION));
+  return (PetscBool)(situation->order < p || !(GLMAmplification(p + 1, situation->past, -situation->h, 0, weights) <= MAX_EXTRAPOLATION));
 }
 
 /* In place of a step from the history: a start, or the one-step pair. */

@@ -300,16 +300,6 @@ void GLMAddError(const GLMHistory *history, GLMSum *sum)
     }
 }
 
-/* The highest derivative's weights on n nodes; returns the sum of their sizes, by which it amplifies noise. */
-static PetscReal Gain(PetscInt n, const PetscReal nodes[], Basis basis)
-{
-  PetscReal gain = 0;
-
-  GLMLagrange(n, nodes, 1, basis);
-  for (PetscInt j = 0; j < n; j++) gain += PetscAbsReal(basis[n - 1][j]);
-  return gain;
-}
-
 /*
   A general method's stages have places in the step at which a kink leaves their p-th difference as it was. The next difference, with
   one more past solution, has other such places; where all is smooth it is the smaller. Any other step adds nothing.
@@ -324,7 +314,7 @@ void GLMAddSecondError(const GLMHistory *history, GLMSum *sum)
 
   if (history->kind != GLM_STEP_STAGES || tab->family != GLM_GENERAL) return;
   if (GatherValues(history, PetscMin(n, GLM_MAX_NODES), PETSC_TRUE, nodes, values) < n) return;
-  weight = SECOND_GAIN * tab->estimateConstant * Gain(n - 1, nodes, basis);
-  weight /= Gain(n, nodes, basis);
+  weight = SECOND_GAIN * tab->estimateConstant * GLMAmplification(n - 1, nodes, 1, n - 2, basis);
+  weight /= GLMAmplification(n, nodes, 1, n - 1, basis);
   for (PetscInt j = 0; j < n; j++) GLMSumAdd(sum, weight * basis[n - 1][j], values[j]);
 }

@@ -148,6 +148,16 @@ void GLMLagrange(PetscInt n, const PetscReal nodes[], PetscReal x, PetscReal wei
   }
 }
 
+/* The same; returns the factor by which the k-th derivative may amplify noise in the values. */
+PetscReal GLMAmplification(PetscInt n, const PetscReal nodes[], PetscReal x, PetscInt k, PetscReal weights[][GLM_MAX_NODES])
+{
+  PetscReal sum = 0;
+
+  GLMLagrange(n, nodes, x, weights);
+  for (PetscInt j = 0; j < n; j++) sum += PetscAbsReal(weights[k][j]);
+  return sum;
+}
+
 /* x^k/k!, and 0 for k < 0. */
 PetscReal GLMTaylorTerm(PetscReal x, PetscInt k)
 {

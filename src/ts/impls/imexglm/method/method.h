@@ -22,6 +22,7 @@ PetscErrorCode GLMSpectralRadius(PetscInt n, GLMComplexMatrix M, PetscReal *radi
 PetscComplex   GLMShiftedSolve(PetscInt n, GLMComplexMatrix M, PetscComplex zeta, PetscComplex x[]);
 void           GLMMultiply(PetscInt m, PetscInt k, PetscInt n, GLMComplexMatrix left, GLMComplexMatrix right, GLMComplexMatrix product);
 void           GLMLagrange(PetscInt n, const PetscReal nodes[], PetscReal x, PetscReal weights[][GLM_MAX_NODES]);
+PetscReal      GLMAmplification(PetscInt n, const PetscReal nodes[], PetscReal x, PetscInt k, PetscReal weights[][GLM_MAX_NODES]);
 PetscReal      GLMTaylorTerm(PetscReal x, PetscInt k);
 
 static inline PetscReal GLMAbs2(PetscComplex z)
