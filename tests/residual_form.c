@@ -112,6 +112,42 @@ static PetscErrorCode VaryingMassError(const char options[], PetscReal *error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static double Mass(double t)
+{
+  return pow(10, 2 * sin(2 * t));
+}
+
+/* The solution is (sin 2t, cos 3t, 1). The multiplier balances the second unknown's error times 1e6. */
+FORMULA(Balanced)
+{
+  out[0] = Mass(t) * udot[0] + u[2] - 1;
+  out[1] = Mass(t) * udot[1] + u[2] - 1 + 1e6 * (u[1] - cos(3 * t));
+  out[2] = u[0] + u[1] - sin(2 * t) - cos(3 * t);
+}
+
+FORMULA(BalancedLoad)
+{
+  out[0] = 2 * Mass(t) * cos(2 * t);
+  out[1] = -3 * Mass(t) * sin(3 * t);
+  out[2] = 0;
+}
+
+/* The bound is a hundred tolerances times the mass, over a step of about 0.05. */
+static PetscErrorCode StiffMultiplier(const char method[])
+{
+  System s = {.n = 3, .F = Balanced, .G = BalancedLoad, .initial = {0, 1, 1}, .end = 2, .dense = PETSC_TRUE};
+  Number u[3];
+
+  PetscFunctionBeginUser;
+  PetscCall(SystemOpen(&s, Text(FORM "-ts_dt 1e-3 -ts_atol 1e-4 -ts_rtol 1e-4 -ts_imexglm_type %s", method)));
+  while (s.ts->ptime < s.end) {
+    PetscCall(TSStep(s.ts));
+    PetscCall(Gather(s.u, u));
+    CHECK_NEAR(Text("a multiplier beside a stiff term, %s", method), creal(u[2]), 1, 0.3 * Mass(s.ts->ptime));
+  }
+  PetscFunctionReturn(SystemClose(&s));
+}
+
 static PetscErrorCode Refusals(void)
 {
   System s = {.n = NODES, .F = Elements, .G = Load, .p = {1}, .end = 1};
@@ -181,6 +217,7 @@ static PetscErrorCode Test(void)
     PetscCall(Controlled(method->name, method->order > 3 ? 9 : 5));
   }
   for (int decade = 3; decade <= 9; decade++) PetscCall(Controlled("auto", decade));
+  for (int k = 0; k < 3; k++) PetscCall(StiffMultiplier((const char *[]){"dimsim4", "super4", "super5"}[k]));
 
   PetscCall(Refusals());
   PetscCall(CountWarnings((System){.n = NODES, .F = Elements, .G = Load, .end = 1}, "", 1));

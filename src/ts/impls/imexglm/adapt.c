@@ -74,7 +74,7 @@ void GLMAdaptSetScale(TS ts, PetscBool tolerances)
   GLMScale   *scale = &glm->stepper.scale;
 
   GLMPoolPut(&glm->pool, &scale->rows);
-  *scale = (GLMScale){{.rtol = 1}, &glm->run.problem.structure.mass, GLMMassMultiply, .context = &glm->run.problem};
+  *scale = (GLMScale){{.rtol = 1}, &glm->run.problem.structure.mass, GLMMassMultiply, GLMProblemMultiply, .context = &glm->run.problem};
   if (tolerances)
     scale->tolerance =
         (GLMTolerance){ts->atol, ts->rtol, ts->vatol, ts->vrtol, ts->adapt->ignore_max, (PetscBool)(ts->adapt->wnormtype == NORM_INFINITY)};

@@ -127,6 +127,7 @@ typedef struct {
   GLMTolerance   tolerance;
   const GLMMass *mass;  /* or NULL */
   GLMProduct    *weigh; /* multiplies by it */
+  GLMProduct    *push;  /* and by the stage's matrix */
   void          *context;
   Vec            noise; /* see GLMStepError */
   Vec            rows;  /* |M| times the tolerances, from the pool once it is needed */

@@ -1,6 +1,8 @@
 /* The weighted norm of a sum over the step. M^-1 is never applied: what is known only as M e is judged against |M| times the tolerances. */
 #include "history.h"
 
+#define SLOPES 100 /* an unknown of index 2 may err by so many times the tolerance over the step */
+
 static PetscBool IsValue(const GLMHistory *history, Vec vec)
 {
   for (PetscInt i = 0; i < GLM_MAX; i++)
@@ -42,10 +44,30 @@ static PetscErrorCode TallyRows(const GLMHistory *history, GLMScale *scale, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  An unknown of index 2 balances the others' errors times the stiffness, which under a general method can make it worthless. So its
+  error counts by how far it would push them in the step. Unlike the error itself, that falls with the step even at a jump.
+*/
+static PetscErrorCode AddPush(const GLMHistory *history, GLMScale *scale, Vec error, Vec *push, GLMSum *sum)
+{
+  Vec part = NULL;
+
+  PetscFunctionBegin;
+  if (history->kind != GLM_STEP_STAGES || history->tab->family != GLM_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GLMPoolGet(history->pool, &part));
+  PetscCall(GLMPoolGet(history->pool, push));
+  PetscCall(VecPointwiseMult(part, error, scale->mass->exempt));
+  PetscCall(scale->push(scale->context, part, *push));
+  GLMPoolPut(history->pool, &part);
+  GLMSumAddPair(sum, history->h / SLOPES, (GLMPair){.r = *push});
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Tally(const GLMHistory *history, GLMScale *scale, GLMSum *sum, PetscBool rowsOnly, PetscReal tallies[])
 {
   const PetscBool mass = (PetscBool)(scale->mass && scale->mass->present);
   const GLMPair   f    = FinalF(history);
+  Vec             push = NULL;
   GLMStepError    step = {
          NULL,        history->values[0].u, GLMHistorySolution(history), mass || f.u ? f.u : f.r, 0, 0, mass ? scale->mass->exempt : NULL,
          scale->noise};
@@ -59,8 +81,10 @@ static PetscErrorCode Tally(const GLMHistory *history, GLMScale *scale, GLMSum *
   PetscCall(PetscArrayzero(tallies, GLM_TALLIES));
   PetscCall(GLMEntriesTally(&scale->tolerance, &step, tallies));
   if (mass && rowsOnly && tallies[0] < PETSC_MAX_REAL) tallies[0] = 0;
+  if (step.exempt) PetscCall(AddPush(history, scale, step.error, &push, sum));
   if (mass && (rowsOnly || step.exempt || sum->r.n)) PetscCall(TallyRows(history, scale, step.error, &sum->r, tallies + GLM_TALLY));
   GLMPoolPut(history->pool, &step.error);
+  GLMPoolPut(history->pool, &push);
   sum->u.n = sum->r.n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -96,6 +96,7 @@ PetscErrorCode GLMProblemPose(GLMProblem *problem, PetscReal time, PetscReal shi
 PetscErrorCode GLMProblemPoseAt(GLMProblem *problem, const GLMPoint *at, Vec *Z);
 PetscErrorCode GLMProblemSlope(GLMProblem *problem, Vec Y, Vec *slope);
 PetscErrorCode GLMProblemVisit(GLMProblem *problem, Vec Y, GLMPoint *at);
+PetscErrorCode GLMProblemMultiply(void *problem, Vec v, Vec product);
 PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, PetscBool factorise);
 
 /* differences.c */

@@ -76,3 +76,14 @@ PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, P
   if (boost == 0) GLMPoolPut(problem->pool, &problem->stage.base);
   return GLMSolverAssemble(&problem->solver, X, factorise);
 }
+
+/* With the matrix that the last solve has left. A MATMFFD has products only within a solve, so it gives zero. */
+PetscErrorCode GLMProblemMultiply(void *problem, Vec v, Vec product)
+{
+  Mat W;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverGetMatrix(&((GLMProblem *)problem)->solver, &W));
+  PetscCall(W ? MatMult(W, v, product) : VecZeroEntries(product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
