@@ -132,7 +132,7 @@ FORMULA(BalancedLoad)
   out[2] = 0;
 }
 
-/* The bound is a hundred tolerances times the mass, over a step of about 0.05. */
+/* Its error is held to about a hundred times the mass times the tolerance, which is at most 2e-4, over the step. */
 static PetscErrorCode StiffMultiplier(const char method[])
 {
   System s = {.n = 3, .F = Balanced, .G = BalancedLoad, .initial = {0, 1, 1}, .end = 2, .dense = PETSC_TRUE};
@@ -143,7 +143,8 @@ static PetscErrorCode StiffMultiplier(const char method[])
   while (s.ts->ptime < s.end) {
     PetscCall(TSStep(s.ts));
     PetscCall(Gather(s.u, u));
-    CHECK_NEAR(Text("a multiplier beside a stiff term, %s", method), creal(u[2]), 1, 0.3 * Mass(s.ts->ptime));
+    CHECK_NEAR(Text("a multiplier beside a stiff term, %s", method), creal(u[2]), 1,
+               150 * Mass(s.ts->ptime) * 2e-4 / (s.ts->ptime - s.ts->ptime_prev));
   }
   PetscFunctionReturn(SystemClose(&s));
 }
