@@ -230,17 +230,18 @@ static PetscErrorCode RaiseFloor(GLMSolver *solver)
 */
 PetscErrorCode GLMSolverIsUnsolved(GLMSolver *solver, Vec X, Vec R, PetscBool gross, PetscBool *unsolved)
 {
-  const PetscReal noise = PetscPowReal(4, gross ? MAX_NOISE : solver->age.noise);
-  PetscBool       factored;
-  MatSolverType   package;
-  PetscReal       size, way, allowed;
-  PetscInt        row;
+  PetscBool     factored;
+  MatSolverType package;
+  PetscReal     noise, size, way, allowed;
+  PetscInt      row;
 
   PetscFunctionBegin;
   if (solver->goal.tolerance)
     PetscFunctionReturn(GLMSolverExceeds(solver, X, R, gross ? GROSS : PetscMin(FINE, solver->goal.share), unsolved));
   if (!solver->age.gauged) PetscCall(GLMSolverGauge(solver, X));
   PetscCall(GLMSolverIsFactored(solver, &factored, &package));
+  /* A Krylov method stalls in a faint row at the other rows' roundoff, which must not excuse those as noisy. */
+  noise = PetscPowReal(4, gross ? MAX_NOISE : (factored ? solver->age.noise : 0));
   PetscCall(VecNorm(X, NORM_INFINITY, &size));
   PetscCall(GLMSolverWork(X, &solver->probe));
   if (!gross) PetscCall(VecWAXPY(solver->probe, -1, X, solver->guess));
