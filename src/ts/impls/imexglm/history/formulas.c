@@ -312,7 +312,7 @@ void GLMAddSecondError(const GLMHistory *history, GLMSum *sum)
   Vec               values[GLM_MAX_NODES];
   Basis             basis;
 
-  if (history->kind != GLM_STEP_STAGES || tab->family != GLM_GENERAL) return;
+  if (!GLMHistoryIsGeneral(history)) return;
   if (GatherValues(history, PetscMin(n, GLM_MAX_NODES), PETSC_TRUE, nodes, values) < n) return;
   weight = SECOND_GAIN * tab->estimateConstant * GLMAmplification(n - 1, nodes, 1, n - 2, basis);
   weight /= GLMAmplification(n, nodes, 1, n - 1, basis);

@@ -92,6 +92,12 @@ static inline Vec GLMHistorySolution(const GLMHistory *history)
   return history->Y[history->kind == GLM_STEP_START ? history->tab->p : history->tab->solutionStage];
 }
 
+/* Is the step on top made of a general method's stages? */
+static inline PetscBool GLMHistoryIsGeneral(const GLMHistory *history)
+{
+  return (PetscBool)(history->kind == GLM_STEP_STAGES && history->tab->family == GLM_GENERAL);
+}
+
 /* history.c */
 void           GLMHistoryDropStep(GLMHistory *history);
 void           GLMHistoryForget(GLMHistory *history);

@@ -53,7 +53,6 @@ static PetscErrorCode AddPush(const GLMHistory *history, GLMScale *scale, Vec er
   Vec part = NULL;
 
   PetscFunctionBegin;
-  if (history->kind != GLM_STEP_STAGES || history->tab->family != GLM_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(history->pool, &part));
   PetscCall(GLMPoolGet(history->pool, push));
   PetscCall(VecPointwiseMult(part, error, scale->mass->exempt));
@@ -81,7 +80,7 @@ static PetscErrorCode Tally(const GLMHistory *history, GLMScale *scale, GLMSum *
   PetscCall(PetscArrayzero(tallies, GLM_TALLIES));
   PetscCall(GLMEntriesTally(&scale->tolerance, &step, tallies));
   if (mass && rowsOnly && tallies[0] < PETSC_MAX_REAL) tallies[0] = 0;
-  if (step.exempt) PetscCall(AddPush(history, scale, step.error, &push, sum));
+  if (step.exempt && GLMHistoryIsGeneral(history)) PetscCall(AddPush(history, scale, step.error, &push, sum));
   if (mass && (rowsOnly || step.exempt || sum->r.n)) PetscCall(TallyRows(history, scale, step.error, &sum->r, tallies + GLM_TALLY));
   GLMPoolPut(history->pool, &step.error);
   GLMPoolPut(history->pool, &push);
