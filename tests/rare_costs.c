@@ -69,6 +69,25 @@ FORMULA(Sound)
   for (int i = 0; i < POINTS; i++) out[i] = udot[i] - cos(t + i / 4.0) + 10 * (error[i + 2] - error[i]);
 }
 
+/* Past the layer dimsim5 may ring for good on a cubed slope, with a short step and an estimate just too large to lengthen it. */
+FORMULA(Ringing)
+{
+  out[0] = udot[0] * (1 + udot[0] * udot[0]) + s->p[0] * (u[0] - sin(t)) - cos(t) * (1 + cos(t) * cos(t));
+}
+
+static PetscErrorCode RingingUnderTolerance(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 32; k++) {
+    System  s = {.n = 1, .F = Ringing, .p = {3e5 * pow(1.12, k)}, .initial = {0.01}, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, "-ts_dt 1e-3 -ts_max_steps 3000 -ts_imexglm_type dimsim5 -ts_atol 1e-3 -ts_rtol 1e-3", &o));
+    CHECK_NEAR(Text("a cubed slope beside a stiffness of %g, after %d steps", creal(s.p[0]), (int)o.steps), o.u[0], sin(2), 1e-3);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Dense LU makes the matrix dear, so a longer step must first have been missed for a while. Every fifth step is taken back and cut. */
 static PetscErrorCode RollBacksWithDearMatrix(void)
 {
@@ -349,6 +368,7 @@ static PetscErrorCode Test(void)
   PetscCall(Expect("an absolute tolerance beside a general method", (System){.n = 1, .F = Nonlinear, .initial = {2}, .p = {1e3}, .end = 2},
                    "-ts_imexglm_type dimsim5 -ts_atol 2e-7 -ts_rtol 2e-7 -snes_type newtonls -pc_type jacobi -ksp_atol 1e-7", NULL,
                    2 + sin(2), 12));
+  PetscCall(RingingUnderTolerance());
   PetscCall(RollBacksWithDearMatrix());
   PetscCall(CutsOfGeneralMethod());
   PetscCall(CutsAfterLayer());

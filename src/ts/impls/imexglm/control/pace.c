@@ -17,6 +17,7 @@
 #define SLACK            0.1  /* an adaptor that shortens a step with so small an error has reasons of its own */
 #define PATIENCE         3    /* a matrix is bought when waiting has lost its price over this, since the gain may yet grow */
 #define RESTART_GROWTH   8.0  /* a general method reaches a larger one sooner by restarting than by rescaling and holding */
+#define STUCK            30   /* times a start's price that a run has cost, and times that still to go, before it may be stuck */
 #define START_SHRINKING  1e-3 /* the most that a rejected start is shortened */
 #define START_TARGET     0.1  /* and the error that it then aims at */
 #define MAX_LAYER_STARTS 2    /* a layer that outlasts so many more starts is slow enough for the method, or is noise */
@@ -51,8 +52,20 @@ static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *l
                      saving * limits->horizon / pace->h > report->price);
 }
 
+/*
+  A general method's estimate may be its own ringing, which can keep the step short for good. So while the end is out of sight, a much
+  longer start is tried each time that the cost of the run has doubled.
+*/
+static PetscBool MayBeStuck(const GLMControl *control, const GLMReport *report, const GLMLimits *limits)
+{
+  const PetscReal life = control->now.choice.life, start = PetscSqr((PetscReal)control->members[0].p) + report->price;
+
+  return (PetscBool)(life > STUCK * start && report->cost * limits->horizon / control->now.pace.h > STUCK * life &&
+                     PetscPowReal(2, PetscFloorReal(PetscLog2Real(life))) > control->before.choice.life);
+}
+
 /* *owed is the step to come back to. A program's cuts would otherwise add up, each beginning a hold. */
-static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits, PetscReal *ratio, PetscReal *owed)
+static PetscErrorCode GeneralRatio(GLMControl *control, const GLMReport *report, const GLMLimits *limits, PetscReal *ratio, PetscReal *owed)
 {
   const GLMPace  *pace  = &control->now.pace;
   const PetscReal ideal = Ideal(limits, pace->peak, control->members[0].p);
@@ -66,6 +79,8 @@ static PetscErrorCode GeneralRatio(GLMControl *control, const GLMLimits *limits,
     if (!pace->hold || pace->error > 1) *ratio = (pace->error > ALARM ? GENERAL_CUT : 1) * MARGIN * limits->proposed;
   } else if (2 * pace->h < *owed || (limits->proposed > 1 && PetscMin(ideal, most) >= RESTART_GROWTH)) {
     *ratio = PetscMin(ideal, limits->maxRatio);
+  } else if (limits->proposed > 1 && MayBeStuck(control, report, limits)) {
+    *ratio = PetscMin(RESTART_GROWTH, limits->maxRatio);
   } else if (!pace->hold) {
     PetscCall(GLMControlMaxRatio(control, &maxRatio));
     if (ideal >= MIN_GROWTH) *ratio = PetscMin(PetscMin(ideal, limits->proposed), maxRatio);
@@ -257,7 +272,7 @@ PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, cons
   PetscReal       ratio, free = 0, owed = 0;
 
   PetscFunctionBegin;
-  if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, limits, &ratio, &owed));
+  if (family == GLM_GENERAL) PetscCall(GeneralRatio(control, report, limits, &ratio, &owed));
   else if (plan->restart && GLMChoiceWantsOneStep(&control->now.choice, PETSC_TRUE)) ratio = OneStepRatio(control, plan, report, limits);
   else if (plan->restart) ratio = free = FirstMultistepRatio(control, plan, report, limits);
   else if (family != control->members[pace->member].family) ratio = 1 / (PetscReal)control->members[pace->next].p;
