@@ -1,4 +1,4 @@
-/* A fast undamped wave that the solution leaves at rest, and that changes of step may stir up. */
+/* A fast undamped wave that the solution leaves at rest, and that kinks and changes of step may stir up. */
 #include "system.h"
 
 FORMULA(Resting)
@@ -39,11 +39,35 @@ static PetscErrorCode WaveAtOutputTimes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+FORMULA(CubedSlopes)
+{
+  const double kink = t > 0.51, slopes[] = {cos(t) + kink, -sin(t)};
+
+  out[0] = -s->p[0] * (u[1] - cos(t));
+  out[1] = s->p[0] * (u[0] - sin(t) - kink * (t - 0.51));
+  for (int i = 0; i < 2; i++) out[i] += udot[i] * (1 + udot[i] * udot[i]) - slopes[i] * (1 + slopes[i] * slopes[i]);
+}
+
+/* A kink sets the wave off, by up to half the step. A general method's stages would feed it until it is as large as the solution. */
+static PetscErrorCode WaveBesideCubedSlopes(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 32; k++) {
+    System  s = {.n = 2, .F = CubedSlopes, .initial = {0, 1}, .p = {100 * pow(1.2, k % 16)}, .end = 2};
+    Outcome o;
+
+    PetscCall(SystemRun(&s, Text(AT_STEP "0.02 -ts_imexglm_type %s", k < 16 ? "auto" : "dimsim4"), &o));
+    CHECK_NEAR(Text("a wave beside cubed slopes, case %d", k), hypot(o.u[0] - sin(2) - 1.49, o.u[1] - cos(2)), 0, 0.2);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(WaveUnderFilter());
   PetscCall(WaveAtOutputTimes());
+  PetscCall(WaveBesideCubedSlopes());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

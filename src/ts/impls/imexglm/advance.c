@@ -79,6 +79,28 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A general method is stable for an F that is linear over the slopes that it tries, and those scatter by its growth times the highest
+  difference. Where F is not, it would feed a wave for good, so the steps are starts until the difference has fallen.
+*/
+static PetscErrorCode MeasureCurvature(TS ts)
+{
+  TS_IMEXGLM       *glm     = GLMOf(ts);
+  const GLMHistory *history = &glm->run.history;
+  const GLMPoint    at      = {GLMStageTime(ts, glm->attempt.theta), 0, GLMHistorySolution(history), glm->run.problem.slope};
+  const PetscInt    p       = history->tab->p;
+  Vec               scatter = NULL;
+  GLMSum            sum     = {0};
+
+  PetscFunctionBegin;
+  GLMAddInterpolant(history, 1, p, PetscPowRealInt(1 / (PetscReal)p, p - 1) / history->h, &sum);
+  PetscCall(GLMPoolGet(&glm->pool, &scatter));
+  PetscCall(GLMTermsEvaluate(&sum.u, scatter));
+  PetscCall(GLMDifferencesIsCurved(&glm->run.problem, &at, history->tab->stiffGrowth, scatter, &glm->attempt.report.curved));
+  GLMPoolPut(&glm->pool, &scatter);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Without error control: a norm that shows whether the step is finite. For a general method's stages it is their roughness. */
 static PetscErrorCode MeasureFixed(TS ts, PetscReal *size)
 {
@@ -89,6 +111,8 @@ static PetscErrorCode MeasureFixed(TS ts, PetscReal *size)
   if (history->tab->family != GLM_GENERAL) PetscFunctionReturn(VecNorm(GLMHistorySolution(history), NORM_1, size));
   PetscCall(GLMHighestDifference(&glm->stepper, &(GLMScale){.tolerance = {ts->atol, ts->rtol, ts->vatol, ts->vrtol}}, size));
   glm->attempt.report.roughness = PetscMax(*size, PETSC_MACHINE_EPSILON);
+  if (*size < PETSC_MAX_REAL && GLMControlSeesRise(&glm->run.control, &glm->attempt.plan, &glm->attempt.report))
+    PetscCall(MeasureCurvature(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -160,17 +184,23 @@ static PetscErrorCode Attempt(TS ts, PetscInt rejections, GLMStartReport *start,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A start crosses a kink with a small part of a general method's error, and with none if it lies at the beginning. Another follows. */
+/*
+  Stages that have met a kink, or a curved F, are taken again as a start. That crosses a kink with a small part of their error, and with
+  none if it lies at the beginning; another follows.
+*/
 static PetscErrorCode Retake(TS ts, PetscInt rejections, GLMStartReport *start, PetscBool *ok)
 {
-  TS_IMEXGLM *glm = GLMOf(ts);
+  TS_IMEXGLM     *glm  = GLMOf(ts);
+  const PetscBool kink = GLMControlSeesKink(&glm->run.control, &glm->attempt.plan, &glm->attempt.report);
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(ts, "The step from time %g has met a kink\n", (double)ts->ptime));
+  if (glm->attempt.plan.restart || !(kink || glm->attempt.report.curved)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+      PetscInfo(ts, "The step from time %g has met %s\n", (double)ts->ptime, kink ? "a kink" : "an F that is nonlinear in its slopes"));
   GLMHistoryDropStep(&glm->run.history);
   GLMHistoryForget(&glm->run.history);
   PetscCall(Attempt(ts, rejections, start, ok));
-  glm->attempt.report.layer = PETSC_TRUE;
+  if (kink) glm->attempt.report.layer = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,8 +319,7 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscReal       next  = tried;
 
     PetscCall(Attempt(ts, rejections, &start, &ok));
-    if (ok && GLMControlSeesKink(&glm->run.control, &glm->attempt.plan, &glm->attempt.report))
-      PetscCall(Retake(ts, rejections, &start, &ok));
+    if (ok) PetscCall(Retake(ts, rejections, &start, &ok));
     if (ok) PetscCall(GLMAdaptChoose(ts, rejections, &next, &accept));
     if (ok && accept) {
       PetscCall(Accept(ts, next));

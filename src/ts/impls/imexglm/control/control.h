@@ -102,6 +102,7 @@ typedef struct {
   PetscReal      solves, iterations;      /* of this try alone: linear solves, and the Krylov method's iterations */
   PetscReal      smooth;                  /* of a start, the part of its error that is the solution's own */
   PetscReal      roughness;               /* of a general method's stages at fixed step: their weighted highest difference; otherwise 0 */
+  PetscBool      curved;                  /* the method could amplify that until F is far from linear in the slope */
   PetscReal      frequency;               /* of the waves in g, or 0 */
   PetscBool      layer;                   /* a start crossed one, or a kink */
   PetscBool      projected;               /* or put a tangent onto the constraints */
@@ -126,6 +127,7 @@ PetscInt       GLMControlSolves(const GLMControl *control, const GLMPlan *plan);
 
 /* pace.c */
 PetscBool      GLMControlIsCurious(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
+PetscBool      GLMControlSeesRise(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
 PetscBool      GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, const GLMReport *report);
 void           GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport *report, PetscBool adaptive);
 PetscErrorCode GLMControlAccepted(GLMControl *control, const GLMPlan *plan, const GLMReport *report, const GLMLimits *limits,

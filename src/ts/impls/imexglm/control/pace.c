@@ -228,6 +228,13 @@ static PetscReal Usual(const GLMControl *control, const GLMPlan *plan, const GLM
   return plan->state.pace.peak > 0 ? plan->state.pace.peak : before * control->members[0].stiffGrowth / (SUDDEN * PEAK_FADING);
 }
 
+/* At fixed step, is the roughness new or rising fast, and could the method amplify it past the tolerances? */
+PetscBool GLMControlSeesRise(const GLMControl *control, const GLMPlan *plan, const GLMReport *report)
+{
+  return (PetscBool)(report->roughness >
+                     PetscMax(1 / control->members[0].stiffGrowth, plan->restart ? 0 : control->now.pace.error / PEAK_FADING));
+}
+
 /*
   Have a general method's stages, at fixed step, met a kink that they could amplify past the tolerances? A shorter step that is rougher
   than the last, and than the tolerances, counts as one: its rescaling has stirred up a wave, which the next change would keep.
@@ -238,7 +245,7 @@ PetscBool GLMControlSeesKink(const GLMControl *control, const GLMPlan *plan, con
   const PetscReal sudden  = PetscMax(SUDDEN * Usual(control, plan, report), 1 / control->members[0].stiffGrowth);
   const PetscReal stirred = plan->h < last->h ? PetscMax(last->error, 1) : PETSC_MAX_REAL;
 
-  return (PetscBool)(!plan->restart && report->roughness > PetscMin(sudden, stirred));
+  return (PetscBool)(report->roughness > PetscMin(sudden, stirred));
 }
 
 /* The step was accepted, whoever chooses the next. */
@@ -257,6 +264,7 @@ void GLMControlCommit(GLMControl *control, const GLMPlan *plan, const GLMReport 
   if (report->roughness > 0 && plan->state.pace.peak > 0) pace->peak = PetscMin(pace->peak, peak / PEAK_FADING);
   /* A multistep method does not amplify what is left of a layer. */
   if ((report->projected || (report->layer && !(adaptive && pace->next))) && layers < MAX_LAYER_STARTS) pace->layers = layers + 1;
+  if (report->curved) pace->layers = 1;
   GLMChoiceCommit(control, plan, report, adaptive);
   if (control->members[pace->member].family != control->members[control->before.pace.member].family) GLMEffortForget(&control->now.effort);
   if (adaptive) GLMEffortCommit(&control->now.effort, plan, report);

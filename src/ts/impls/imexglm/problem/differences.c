@@ -1,7 +1,9 @@
-/* Products with M where the user has asked for differences in place of a Jacobian. They stay beside a point that a solve visits. */
+/* Differences of F in the slope, beside a point that a solve visits: for M where there is no Jacobian, and for F's curvature. */
 #include "problem.h"
 
-#define NUDGE 1e-4 /* the relative change of the slope: enough to stand out from the roundoff of stiff terms */
+#define NUDGE  1e-4 /* the relative change of the slope: enough to stand out from the roundoff of stiff terms */
+#define CURVED 0.1  /* the relative change of a difference quotient, from half the way to all of it */
+#define NOISE  64   /* times the stage solver's floor */
 
 /* product = (F(u, slope + step v) - F(u, slope)) / step. The second is `base`, unless that is NULL. */
 PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, Vec base, PetscReal step, Vec v, Vec product)
@@ -16,6 +18,33 @@ PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, V
   PetscCall(VecAXPY(product, -1, base ? base : work));
   PetscCall(VecScale(product, 1 / step));
   GLMPoolPut(problem->pool, &work);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Is F far from linear over a change of slope of `gain` times v? It is shown so large a one only if it is not linear over v. */
+PetscErrorCode GLMDifferencesIsCurved(GLMProblem *problem, const GLMPoint *at, PetscReal gain, Vec v, PetscBool *curved)
+{
+  Vec       whole = NULL, half = NULL;
+  PetscReal floor, size, change;
+
+  PetscFunctionBegin;
+  *curved = (PetscBool)(problem->given && problem->solver.floor && at->slope);
+  if (!*curved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
+  PetscCall(GLMPoolGet(problem->pool, &whole));
+  PetscCall(GLMPoolGet(problem->pool, &half));
+  for (PetscInt far = 0; far < 2 && *curved; far++) {
+    const PetscReal step = far ? gain : 1;
+
+    PetscCall(GLMDifferencesQuotient(problem, at, NULL, step, v, whole));
+    PetscCall(GLMDifferencesQuotient(problem, at, NULL, step / 2, v, half));
+    PetscCall(VecAXPY(whole, -1, half));
+    PetscCall(VecNorm(half, NORM_1, &size));
+    PetscCall(VecNorm(whole, NORM_1, &change));
+    *curved = (PetscBool)(change > NOISE * floor / step + (far ? CURVED * size : 0));
+  }
+  GLMPoolPut(problem->pool, &whole);
+  GLMPoolPut(problem->pool, &half);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
