@@ -1,6 +1,8 @@
 /* TSStep(): plan a step, take it, ask the adaptor, and try again until one is accepted. */
 #include "imexglmimpl.h"
 
+#define CURVED 0.1 /* the relative change of M, over the slopes that it tries, that a general method can stand */
+
 static const char citation[] = "@article{ZhangSanduBlaise2016,\n"
                                "  title   = {High Order Implicit-Explicit General Linear Methods with Optimized Stability Regions},\n"
                                "  author  = {Zhang, Hong and Sandu, Adrian and Blaise, Sebastien},\n"
@@ -80,24 +82,25 @@ static PetscErrorCode TakeStages(TS ts, PetscBool *ok)
 }
 
 /*
-  A general method is stable for an F that is linear over the slopes that it tries, and those scatter by its growth times the highest
-  difference. Where F is not, it would feed a wave for good, so the steps are starts until the difference has fallen.
+  A general method is stable for an F that is linear over the slopes that it tries, and those scatter by its growth times the roughness.
+  Where F is not, it would feed a wave for good, so the steps are starts until the roughness has fallen. F is shown none of those slopes:
+  its curvature over the solution's own is scaled to them.
 */
-static PetscErrorCode MeasureCurvature(TS ts)
+static PetscErrorCode MeasureCurvature(TS ts, GLMScale *scale)
 {
   TS_IMEXGLM       *glm     = GLMOf(ts);
   const GLMHistory *history = &glm->run.history;
   const GLMPoint    at      = {GLMStageTime(ts, glm->attempt.theta), 0, GLMHistorySolution(history), glm->run.problem.slope};
-  const PetscInt    p       = history->tab->p;
-  Vec               scatter = NULL;
-  GLMSum            sum     = {0};
+  GLMReport        *report  = &glm->attempt.report;
+  PetscReal         curvature, travel;
+  GLMSum            sum = {0};
 
   PetscFunctionBegin;
-  GLMAddInterpolant(history, 1, p, PetscPowRealInt(1 / (PetscReal)p, p - 1) / history->h, &sum);
-  PetscCall(GLMPoolGet(&glm->pool, &scatter));
-  PetscCall(GLMTermsEvaluate(&sum.u, scatter));
-  PetscCall(GLMDifferencesIsCurved(&glm->run.problem, &at, history->tab->stiffGrowth, scatter, &glm->attempt.report.curved));
-  GLMPoolPut(&glm->pool, &scatter);
+  PetscCall(GLMDifferencesCurvature(&glm->run.problem, &at, &curvature));
+  if (curvature == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  GLMSumAdd(&sum, history->h / (PetscReal)history->tab->p, at.slope);
+  PetscCall(GLMHistoryNorm(history, scale, &sum, &travel));
+  report->curved = (PetscBool)(curvature * history->tab->stiffGrowth * report->roughness > CURVED * travel);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,13 +109,14 @@ static PetscErrorCode MeasureFixed(TS ts, PetscReal *size)
 {
   TS_IMEXGLM       *glm     = GLMOf(ts);
   const GLMHistory *history = &glm->run.history;
+  GLMScale          scale   = {.tolerance = {ts->atol, ts->rtol, ts->vatol, ts->vrtol}};
 
   PetscFunctionBegin;
   if (history->tab->family != GLM_GENERAL) PetscFunctionReturn(VecNorm(GLMHistorySolution(history), NORM_1, size));
-  PetscCall(GLMHighestDifference(&glm->stepper, &(GLMScale){.tolerance = {ts->atol, ts->rtol, ts->vatol, ts->vrtol}}, size));
+  PetscCall(GLMHighestDifference(&glm->stepper, &scale, size));
   glm->attempt.report.roughness = PetscMax(*size, PETSC_MACHINE_EPSILON);
   if (*size < PETSC_MAX_REAL && GLMControlSeesRise(&glm->run.control, &glm->attempt.plan, &glm->attempt.report))
-    PetscCall(MeasureCurvature(ts));
+    PetscCall(MeasureCurvature(ts, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

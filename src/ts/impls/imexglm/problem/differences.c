@@ -1,9 +1,8 @@
 /* Differences of F in the slope, beside a point that a solve visits: for M where there is no Jacobian, and for F's curvature. */
 #include "problem.h"
 
-#define NUDGE  1e-4 /* the relative change of the slope: enough to stand out from the roundoff of stiff terms */
-#define CURVED 0.1  /* the relative change of a difference quotient, from half the way to all of it */
-#define NOISE  64   /* times the stage solver's floor */
+#define NUDGE 1e-4 /* the relative change of the slope: enough to stand out from the roundoff of stiff terms */
+#define NOISE 64   /* times the stage solver's floor */
 
 /* product = (F(u, slope + step v) - F(u, slope)) / step. The second is `base`, unless that is NULL. */
 PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, Vec base, PetscReal step, Vec v, Vec product)
@@ -21,28 +20,24 @@ PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Is F far from linear over a change of slope of `gain` times v? It is shown so large a one only if it is not linear over v. */
-PetscErrorCode GLMDifferencesIsCurved(GLMProblem *problem, const GLMPoint *at, PetscReal gain, Vec v, PetscBool *curved)
+/* How much F's difference quotient changes from half the way to a slope of zero to all of it, relatively; or 0 if roundoff could do that. */
+PetscErrorCode GLMDifferencesCurvature(GLMProblem *problem, const GLMPoint *at, PetscReal *curvature)
 {
   Vec       whole = NULL, half = NULL;
   PetscReal floor, size, change;
 
   PetscFunctionBegin;
-  *curved = (PetscBool)(problem->given && problem->solver.floor && at->slope);
-  if (!*curved) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
+  *curvature = 0;
+  if (!problem->given || !problem->solver.floor || !at->slope) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &whole));
   PetscCall(GLMPoolGet(problem->pool, &half));
-  for (PetscInt far = 0; far < 2 && *curved; far++) {
-    const PetscReal step = far ? gain : 1;
-
-    PetscCall(GLMDifferencesQuotient(problem, at, NULL, step, v, whole));
-    PetscCall(GLMDifferencesQuotient(problem, at, NULL, step / 2, v, half));
-    PetscCall(VecAXPY(whole, -1, half));
-    PetscCall(VecNorm(half, NORM_1, &size));
-    PetscCall(VecNorm(whole, NORM_1, &change));
-    *curved = (PetscBool)(change > NOISE * floor / step + (far ? CURVED * size : 0));
-  }
+  PetscCall(GLMDifferencesQuotient(problem, at, NULL, -1, at->slope, whole));
+  PetscCall(GLMDifferencesQuotient(problem, at, NULL, -0.5, at->slope, half));
+  PetscCall(VecAXPY(whole, -1, half));
+  PetscCall(VecNorm(half, NORM_1, &size));
+  PetscCall(VecNorm(whole, NORM_1, &change));
+  PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
+  if (change > NOISE * floor) *curvature = change / PetscMax(size, change);
   GLMPoolPut(problem->pool, &whole);
   GLMPoolPut(problem->pool, &half);
   PetscFunctionReturn(PETSC_SUCCESS);

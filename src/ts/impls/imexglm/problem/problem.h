@@ -101,7 +101,7 @@ PetscErrorCode GLMProblemAssemble(GLMProblem *problem, Vec X, PetscReal boost, P
 
 /* differences.c */
 PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, Vec base, PetscReal step, Vec v, Vec product);
-PetscErrorCode GLMDifferencesIsCurved(GLMProblem *problem, const GLMPoint *at, PetscReal gain, Vec v, PetscBool *curved);
+PetscErrorCode GLMDifferencesCurvature(GLMProblem *problem, const GLMPoint *at, PetscReal *curvature);
 PetscErrorCode GLMDifferencesApply(GLMProblem *problem, const GLMPoint *at, PetscReal part, Vec v, Vec product);
 PetscErrorCode GLMDifferencesBoost(GLMProblem *problem, Vec Y, Vec F);
 
