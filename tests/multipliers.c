@@ -58,6 +58,39 @@ static PetscErrorCode Release(void)
   PetscFunctionReturn(SystemClose(&s));
 }
 
+/* Of index 1, with 2 + sin t for both unknowns. Each row has a share of the slope. */
+FORMULA(Drowned)
+{
+  const Number first = udot[0] + u[0] + u[1] - cos(t) - 4 - 2 * sin(t), second = u[1] * u[1] - (2 + sin(t)) * u[0];
+
+  out[0] = first + 0.3 * second;
+  out[1] = s->p[0] * first + second;
+}
+
+/* At so short a step roundoff drowns the constraint, and may end the run. It should seldom pass for a multiplier, whose error is free. */
+static PetscErrorCode DrownedConstraint(void)
+{
+  int wrong = 0;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 200; k++) {
+    System s     = {.n = 2, .F = Drowned, .initial = {2, 2}, .p = {0.37 + 0.0113 * k}, .end = 1};
+    double worst = 0;
+    Number u[2];
+
+    PetscCall(SystemOpen(&s, "-ts_dt 1e-23 -ts_error_if_step_fails 0"));
+    while (!s.ts->reason && s.ts->ptime < 1e-15 && s.ts->steps < 500) {
+      PetscCall(TSStep(s.ts));
+      PetscCall(Gather(s.u, u));
+      worst = fmax(worst, fabs(creal(u[1]) - 2));
+    }
+    wrong += s.ts->reason >= 0 && worst > 1;
+    PetscCall(SystemClose(&s));
+  }
+  CHECK(wrong <= 6, "%d of 200 runs with a drowned constraint have gone on past a worthless value", wrong);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
@@ -66,6 +99,7 @@ static PetscErrorCode Test(void)
   /* From rest, Newton's first step overshoots the slope so far that the matrix is singular there. */
   for (int k = 2; k <= 8; k++) PetscCall(Solve(0, 100, Text("-ts_dt 1e-%d", k)));
   PetscCall(Release());
+  PetscCall(DrownedConstraint());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -64,9 +64,10 @@ static PetscErrorCode Project(Look *look)
 /*
   T v obeys the constraints, so T leaves it as it is, but for the unknowns of index 2: those take a part that grows with the shift
   from a v that does not. Their error does not fall with the step, and they alone may leave the error test. Noise in the matrix can
-  hide the contrast, so one that has left comes back only if T leaves it alone. The sizes become those of T v - T^2 v and T^2 v.
+  hide the contrast, so one that has left comes back only if T leaves it alone. Where the shift all but `drowns` the rest of the matrix,
+  roundoff can feign it too. The sizes become those of T v - T^2 v and T^2 v.
 */
-static PetscErrorCode Compare(Look *look, Vec sizes[2])
+static PetscErrorCode Compare(Look *look, PetscBool drowns, Vec sizes[2])
 {
   GLMPool *pool   = look->problem->pool;
   Vec     *exempt = &look->problem->structure.mass.exempt, work = NULL;
@@ -84,8 +85,10 @@ static PetscErrorCode Compare(Look *look, Vec sizes[2])
       PetscCall(round ? GLMEntriesKeepLarger(sizes[k], k ? look->v : work) : VecCopy(k ? look->v : work, sizes[k]));
   }
   if (!look->failed) {
-    PetscCall(*exempt ? VecPointwiseMult(work, sizes[1], *exempt) : VecZeroEntries(work));
-    PetscCall(VecAYPX(work, -1, sizes[1]));
+    PetscCall(drowns ? GLMSolverExactNoise(&look->problem->solver, look->v, look->spare) : VecZeroEntries(look->spare));
+    PetscCall(VecAYPX(look->spare, PETSC_MACHINE_EPSILON, sizes[1]));
+    PetscCall(*exempt ? VecPointwiseMult(work, look->spare, *exempt) : VecZeroEntries(work));
+    PetscCall(VecAYPX(work, -1, look->spare));
     PetscCall(GLMPoolGet(pool, exempt));
     PetscCall(GLMEntriesExceed((GLMExcess){sizes[0], GROWTH, work, 1, look->unit}, *exempt, &last));
     if (last < 0) GLMPoolPut(pool, exempt);
@@ -145,7 +148,7 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
     if (again && boost < GROWTH * look->shift) break;
     look->shift = problem->stage.shift + boost;
     PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
-    PetscCall(Compare(look, sizes));
+    PetscCall(Compare(look, (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift), sizes));
   }
   for (PetscInt k = 0; k < 2; k++) GLMPoolPut(problem->pool, &sizes[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
