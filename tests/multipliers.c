@@ -67,27 +67,28 @@ FORMULA(Drowned)
   out[1] = s->p[0] * first + second;
 }
 
-/* At so short a step roundoff drowns the constraint, and may end the run. It should seldom pass for a multiplier, whose error is free. */
-static PetscErrorCode DrownedConstraint(void)
+/* At so short a step roundoff drowns the constraint. The step is raised; a few runs end, and none goes on past a wrong value. */
+static PetscErrorCode DrownedConstraint(double step)
 {
-  int wrong = 0;
+  int failed = 0;
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 200; k++) {
-    System s     = {.n = 2, .F = Drowned, .initial = {2, 2}, .p = {0.37 + 0.0113 * k}, .end = 1};
+  for (int k = 0; k < 100; k++) {
+    System s     = {.n = 2, .F = Drowned, .initial = {2, 2}, .p = {0.37 + 0.0226 * k}, .end = 1};
     double worst = 0;
     Number u[2];
 
-    PetscCall(SystemOpen(&s, "-ts_dt 1e-23 -ts_error_if_step_fails 0"));
+    PetscCall(SystemOpen(&s, Text("-ts_dt %g -ts_error_if_step_fails 0", step)));
     while (!s.ts->reason && s.ts->ptime < 1e-15 && s.ts->steps < 500) {
       PetscCall(TSStep(s.ts));
       PetscCall(Gather(s.u, u));
       worst = fmax(worst, fabs(creal(u[1]) - 2));
     }
-    wrong += s.ts->reason >= 0 && worst > 1;
+    CHECK(worst < 1e-4, "from a step of %g, run %d has an algebraic value that is wrong by %g", step, k, worst);
+    failed += s.ts->reason < 0;
     PetscCall(SystemClose(&s));
   }
-  CHECK(wrong <= 6, "%d of 200 runs with a drowned constraint have gone on past a worthless value", wrong);
+  CHECK(failed <= 15, "from a step of %g, %d of 100 runs have failed", step, failed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +100,8 @@ static PetscErrorCode Test(void)
   /* From rest, Newton's first step overshoots the slope so far that the matrix is singular there. */
   for (int k = 2; k <= 8; k++) PetscCall(Solve(0, 100, Text("-ts_dt 1e-%d", k)));
   PetscCall(Release());
-  PetscCall(DrownedConstraint());
+  PetscCall(DrownedConstraint(1e-23));
+  PetscCall(DrownedConstraint(1e-30));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

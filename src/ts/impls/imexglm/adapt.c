@@ -26,9 +26,15 @@ PetscReal GLMStageTime(TS ts, PetscReal theta)
 }
 
 /* Below this step the stage times cannot be told apart. */
-PetscReal GLMFloor(TS ts)
+static PetscReal ClockFloor(TS ts)
 {
   return PetscMax(32 * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime), 1 / PetscSqrtReal(PETSC_MAX_REAL));
+}
+
+/* No shorter step is of any use. */
+PetscReal GLMFloor(TS ts)
+{
+  return PetscMax(ClockFloor(ts), GLMOf(ts)->run.problem.structure.floor);
 }
 
 /* From `time` to the next time at which a step must end; PETSC_MAX_REAL if there is none. */
@@ -39,6 +45,13 @@ static PetscReal Remaining(TS ts, PetscReal time, PetscReal h)
     if (GLMOutputTimes(ts)[i] > time + 1e-6 * h + 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(time))
       return PetscMin(GLMOutputTimes(ts)[i], ts->max_time) - time;
   return ts->max_time - time;
+}
+
+/* Under error control, the step h raised to the floor, as far as output times and events allow. */
+PetscReal GLMAdaptLift(TS ts, PetscReal h)
+{
+  if (!GLMOf(ts)->stepper.adaptive || GLMEventIsStepping(ts) || h >= GLMFloor(ts)) return h;
+  return PetscMax(h, PetscMin(GLMFloor(ts), Remaining(ts, ts->ptime, 0)));
 }
 
 /* Checks the clock and the tolerances, and finds whether the error is controlled. */
@@ -62,8 +75,7 @@ PetscErrorCode GLMAdaptBeginStep(TS ts)
   PetscCheck((ts->vatol || ts->atol >= 0) && (ts->vrtol || ts->rtol >= 0) && (ts->vatol || ts->vrtol || ts->atol + ts->rtol > 0), comm,
              PETSC_ERR_ARG_OUTOFRANGE, "-ts_atol is %g and -ts_rtol %g; neither may be negative or NaN, and one must be positive",
              (double)ts->atol, (double)ts->rtol);
-  if (!GLMEventIsStepping(ts) && ts->time_step < GLMFloor(ts))
-    ts->time_step = PetscMax(ts->time_step, PetscMin(GLMFloor(ts), Remaining(ts, ts->ptime, 0)));
+  ts->time_step = GLMAdaptLift(ts, ts->time_step);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,7 +216,7 @@ PetscErrorCode GLMAdaptChoose(TS ts, PetscInt rejections, PetscReal *next, Petsc
 
   PetscFunctionBegin;
   /* A jump cannot be placed more finely than the clock allows, so at the floor the step goes over it, and the next starts afresh. */
-  forced = (PetscBool)(h <= GLMFloor(ts) && error > 1 && attempt->plan.state.pace.forced++ < MAX_FORCED);
+  forced = (PetscBool)(h <= ClockFloor(ts) && error > 1 && attempt->plan.state.pace.forced++ < MAX_FORCED);
   if (forced) attempt->plan.state.pace.layers = 1;
   /* PETSc accepts the step after an event unseen, though it is a new first step. */
   if (error > 1 && !ts->adapt->always_accept && h > PetscMax(Least(ts), GLMFloor(ts)) && event && !ts->event->iterctr) {

@@ -201,7 +201,6 @@ static PetscErrorCode Retake(TS ts, PetscInt rejections, GLMStartReport *start, 
   if (glm->attempt.plan.restart || !(kink || glm->attempt.report.curved)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
       PetscInfo(ts, "The step from time %g has met %s\n", (double)ts->ptime, kink ? "a kink" : "an F that is nonlinear in its slopes"));
-  GLMHistoryDropStep(&glm->run.history);
   GLMHistoryForget(&glm->run.history);
   PetscCall(Attempt(ts, rejections, start, ok));
   if (kink) glm->attempt.report.layer = PETSC_TRUE;
@@ -323,6 +322,11 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscReal       next  = tried;
 
     PetscCall(Attempt(ts, rejections, &start, &ok));
+    if (GLMAdaptLift(ts, tried) > 2 * tried) { /* its matrix has shown a floor above it */
+      GLMHistoryForget(&glm->run.history);
+      ts->time_step = GLMAdaptLift(ts, tried);
+      continue;
+    }
     if (ok) PetscCall(Retake(ts, rejections, &start, &ok));
     if (ok) PetscCall(GLMAdaptChoose(ts, rejections, &next, &accept));
     if (ok && accept) {

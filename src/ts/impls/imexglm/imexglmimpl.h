@@ -173,6 +173,7 @@ PetscErrorCode GLMInstallMonitor(TS ts);
 PetscReal      GLMStartTime(TS ts);
 PetscReal      GLMStageTime(TS ts, PetscReal theta);
 PetscReal      GLMFloor(TS ts);
+PetscReal      GLMAdaptLift(TS ts, PetscReal h);
 PetscErrorCode GLMAdaptBeginStep(TS ts);
 void           GLMAdaptSetScale(TS ts, PetscBool tolerances);
 PetscErrorCode GLMAdaptPlan(TS ts, PetscInt rejections);

@@ -58,7 +58,8 @@ static PetscBool Pays(GLMPace *pace, const GLMReport *report, const GLMLimits *l
 */
 static PetscBool MayBeStuck(const GLMControl *control, const GLMReport *report, const GLMLimits *limits)
 {
-  const PetscReal life = control->now.choice.life, start = PetscSqr((PetscReal)control->members[0].p) + report->price;
+  const PetscReal life  = control->now.choice.life,
+                  start = (PetscReal)GLMControlSolves(control, &(GLMPlan){.restart = PETSC_TRUE}) + report->price;
 
   return (PetscBool)(life > STUCK * start && report->cost * limits->horizon / control->now.pace.h > STUCK * life &&
                      PetscPowReal(2, PetscFloorReal(PetscLog2Real(life))) > control->before.choice.life);

@@ -2,7 +2,6 @@
 #include "problem.h"
 
 #define NUDGE 1e-4 /* the relative change of the slope: enough to stand out from the roundoff of stiff terms */
-#define NOISE 64   /* times the stage solver's floor */
 
 /* product = (F(u, slope + step v) - F(u, slope)) / step. The second is `base`, unless that is NULL. */
 PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, Vec base, PetscReal step, Vec v, Vec product)
@@ -23,7 +22,7 @@ PetscErrorCode GLMDifferencesQuotient(GLMProblem *problem, const GLMPoint *at, V
 /* How much F's difference quotient changes from half the way to a slope of zero to all of it, relatively; or 0 if roundoff could do that. */
 PetscErrorCode GLMDifferencesCurvature(GLMProblem *problem, const GLMPoint *at, PetscReal *curvature)
 {
-  Vec       whole = NULL, half = NULL;
+  Vec       base = NULL, whole = NULL, half = NULL;
   PetscReal floor, size, change;
 
   PetscFunctionBegin;
@@ -31,13 +30,15 @@ PetscErrorCode GLMDifferencesCurvature(GLMProblem *problem, const GLMPoint *at, 
   if (!problem->given || !problem->solver.floor || !at->slope) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &whole));
   PetscCall(GLMPoolGet(problem->pool, &half));
-  PetscCall(GLMDifferencesQuotient(problem, at, NULL, -1, at->slope, whole));
-  PetscCall(GLMDifferencesQuotient(problem, at, NULL, -0.5, at->slope, half));
+  PetscCall(GLMProblemEvaluate(problem, GLM_IMPLICIT, at, &base));
+  PetscCall(GLMDifferencesQuotient(problem, at, base, -1, at->slope, whole));
+  PetscCall(GLMDifferencesQuotient(problem, at, base, -0.5, at->slope, half));
   PetscCall(VecAXPY(whole, -1, half));
   PetscCall(VecNorm(half, NORM_1, &size));
   PetscCall(VecNorm(whole, NORM_1, &change));
   PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
-  if (change > NOISE * floor) *curvature = change / PetscMax(size, change);
+  if (change > GLM_NOISE * floor) *curvature = change / PetscMax(size, change);
+  GLMPoolPut(problem->pool, &base);
   GLMPoolPut(problem->pool, &whole);
   GLMPoolPut(problem->pool, &half);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,6 @@
 #define BLURRED   0.1  /* the same, however noisy differences are */
 #define EXACT     1e-9 /* the relative error allowed in a slope that is taken for g */
 #define WIDENINGS 4
-#define NOISE     64 /* times the stage solver's floor, or another measure of roundoff */
 
 PetscReal GLMMassBoost(const GLMProblem *problem)
 {
@@ -167,7 +166,7 @@ PetscErrorCode GLMMassFind(GLMProblem *problem, Vec X, PetscBool *assembled)
   PetscCall(GLMMassTake(problem, X, &problem->M));
   *assembled = (PetscBool)(problem->M.stored != NULL);
   PetscCall(Blur(problem, &blur));
-  PetscCall(Differs(problem, PetscClipInterval(NOISE * blur, DIFFERENT, BLURRED), &structure->mass.present));
+  PetscCall(Differs(problem, PetscClipInterval(GLM_NOISE * blur, DIFFERENT, BLURRED), &structure->mass.present));
   structure->known = PETSC_TRUE;
   structure->due   = PETSC_FALSE;
   GLMPoolPut(problem->pool, &problem->rows);
@@ -191,7 +190,7 @@ PetscErrorCode GLMMassSlope(GLMProblem *problem, PetscReal time, Vec u, Vec g)
   if (!problem->given || PetscIsInfOrNanReal(size)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &F));
   PetscCall(GLMProblemResidual(problem, time, u, g, F));
-  PetscCall(GLMEntriesExceed((GLMExcess){F, EXACT, g, NOISE, problem->solver.floor}, NULL, &row));
+  PetscCall(GLMEntriesExceed((GLMExcess){F, EXACT, g, GLM_NOISE, problem->solver.floor}, NULL, &row));
   GLMPoolPut(problem->pool, &F);
   if (row >= 0) problem->structure.mass.present = PETSC_TRUE;
   if (row >= 0) problem->solver.age.shift = 0;
@@ -262,13 +261,13 @@ PetscErrorCode GLMMassMatters(GLMProblem *problem, PetscReal time, Vec u, Vec G,
   *matters = PETSC_FALSE;
   PetscCall(VecNorm(G, NORM_1, &size));
   if (problem->solver.floor) PetscCall(VecNorm(problem->solver.floor, NORM_1, &floor));
-  *told = (PetscBool)(size > NOISE * NOISE * floor && size < PETSC_INFINITY && problem->slope);
+  *told = (PetscBool)(size > GLM_NOISE * GLM_NOISE * floor && size < PETSC_INFINITY && problem->slope);
   if (!*told) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GLMPoolGet(problem->pool, &product));
   PetscCall(GLMDifferencesQuotient(problem, &(GLMPoint){time, 0, u, problem->slope}, NULL, 1, G, product));
   PetscCall(VecAXPY(product, -1, G));
   PetscCall(VecNorm(product, NORM_1, &difference));
   GLMPoolPut(problem->pool, &product);
-  *matters = (PetscBool)(difference > PetscSqrtReal(EXACT) * size + NOISE * floor);
+  *matters = (PetscBool)(difference > PetscSqrtReal(EXACT) * size + GLM_NOISE * floor);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,6 +10,8 @@
 
 #pragma GCC visibility push(hidden)
 
+#define GLM_NOISE 64 /* times the stage solver's floor, or another measure of roundoff */
+
 /* The equation being solved: F(time, Y, shift (Y - Z)) + boost M (Y - point) = b, with the solver's point. Z is NULL outside a solve. */
 typedef struct {
   PetscReal time, shift;
@@ -43,6 +45,7 @@ typedef struct {
   PetscBool fleeting;     /* the waves are not most of g, and may be gone from the solution */
   PetscReal shift;        /* of the run's first look */
   PetscReal frequency;    /* typical of the waves in g, or 0 if none are known */
+  PetscReal floor;        /* a step under which roundoff drowns a constraint, or 0 if none has come near it */
   PetscReal solves, next; /* so far; before the index and the waves are looked at again */
 } GLMStructure;
 

@@ -3,6 +3,7 @@
 
 #define GROWTH   30  /* an unknown of index 2 is moved this much further by a step off the constraints than by one along them */
 #define OUTWEIGH 1e4 /* a look's shift over the stiffness; a greater one would lose the algebraic terms in roundoff */
+#define GUESSED  1e4 /* times roundoff, the noise in an extrapolated guess */
 #define INTERVAL 32  /* solves between looks that need no factorisation */
 #define PATIENCE 10  /* prices of a matrix between the first two that do; after that, the solves must double */
 #define CLEAR    1.3 /* a sum over random signs tells something at this many standard deviations; one wave alone makes 1.4 */
@@ -18,7 +19,7 @@ void GLMStructureDoubt(GLMProblem *problem, PetscBool anew)
   structure->due  = PETSC_TRUE;
   structure->next = 0;
   if (!anew) return;
-  structure->shift = structure->frequency = structure->solves = 0;
+  structure->shift = structure->frequency = structure->floor = structure->solves = 0;
   GLMPoolPut(problem->pool, &structure->mass.exempt);
 }
 
@@ -39,6 +40,16 @@ typedef struct {
   Vec         v, work, spare; /* the last only with a mass matrix */
   PetscBool   failed;         /* a linear solve has */
 } Look;
+
+/* Into units of the tolerances. */
+static PetscErrorCode Weigh(Look *look, Vec v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(look->unit, look->work));
+  PetscCall(VecReciprocal(look->work)); /* which leaves zeros */
+  PetscCall(VecPointwiseMult(v, v, look->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* v becomes shift W^-1 work. */
 static PetscErrorCode Solve(Look *look)
@@ -127,6 +138,22 @@ static PetscErrorCode Stiffness(Look *look, Vec sizes, Vec rest, PetscReal *rate
 }
 
 /*
+  A slope errs by the shift times the unknowns' roundoff. Where rows hold both slopes and constraints, the roundoff of that error goes
+  into the algebraic unknowns. At the floor it has grown to their tolerances, and a shorter step would only make it worse.
+*/
+static PetscErrorCode FindFloor(Look *look, Vec X)
+{
+  PetscReal noise;
+
+  PetscFunctionBegin;
+  PetscCall(GLMSolverExactNoise(&look->problem->solver, X, look->v));
+  PetscCall(Weigh(look, look->v));
+  PetscCall(VecNorm(look->v, NORM_INFINITY, &noise));
+  if (noise < PETSC_INFINITY) look->problem->structure.floor = GUESSED * PetscSqr(PETSC_MACHINE_EPSILON) * noise / look->shift;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
   The shift must outweigh the stiffness, whatever the step is. Constraints can hide some, which shows in the sizes that they give
   the unknowns; then the look is taken once more.
 */
@@ -134,7 +161,7 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
 {
   GLMProblem *problem  = look->problem;
   Vec         sizes[2] = {NULL};
-  PetscBool   differenced;
+  PetscBool   differenced, drowns;
 
   PetscFunctionBegin;
   PetscCall(GLMMassIsDifferenced(problem, &differenced));
@@ -148,7 +175,9 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
     if (again && boost < GROWTH * look->shift) break;
     look->shift = problem->stage.shift + boost;
     PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
-    PetscCall(Compare(look, (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift), sizes));
+    drowns = (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift);
+    if (drowns) PetscCall(FindFloor(look, X));
+    PetscCall(Compare(look, drowns, sizes));
   }
   for (PetscInt k = 0; k < 2; k++) GLMPoolPut(problem->pool, &sizes[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -163,16 +192,6 @@ static PetscErrorCode Differentiate(Look *look)
   PetscCall(VecScale(look->work, -1));
   PetscCall(Solve(look));
   PetscCall(Project(look));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Into units of the tolerances. */
-static PetscErrorCode Weigh(Look *look, Vec v)
-{
-  PetscFunctionBegin;
-  PetscCall(VecCopy(look->unit, look->work));
-  PetscCall(VecReciprocal(look->work)); /* which leaves zeros */
-  PetscCall(VecPointwiseMult(v, v, look->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
