@@ -343,6 +343,19 @@ FORMULA(Noisy)
   for (int i = 1; i < 6; i++) out[i] = u[i] - u[0] + 1e-12 * sin(1e17 * creal(u[i]));
 }
 
+/* Noise that seems to fall with every new matrix, as roundoff may by chance. A Jacobian's evaluations are the complex ones. */
+FORMULA(Cycling)
+{
+  static double noise, next;
+
+  if (cimag(u[0]) != 0) next = 1e-13;
+  if (cimag(u[0] + udot[0]) == 0) {
+    noise += next;
+    next = 3e-13;
+  }
+  out[0] = 1e-3 * (udot[0] - cos(t)) + u[0] - 2 - sin(t) + noise;
+}
+
 /* From a good guess, the residual cannot fall by as much as the user asks. */
 static PetscErrorCode ToleranceUnderRoundoff(void)
 {
@@ -352,6 +365,9 @@ static PetscErrorCode ToleranceUnderRoundoff(void)
   PetscFunctionBeginUser;
   PetscCall(SystemRun(&s, "-ts_dt 1e-3 -snes_rtol 1e-10", &o));
   CHECK_NEAR("a SNES tolerance under roundoff", o.u[0], 2 + sin(2), 1e-6);
+  s = (System){.n = 1, .F = Cycling, .initial = {2}, .end = 1};
+  PetscCall(SystemRun(&s, "-ts_dt 0.1 -ts_adapt_type none -snes_rtol 1e-14", &o));
+  CHECK_NEAR("a residual that cycles above its tolerance", o.u[0], 2 + sin(1), 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

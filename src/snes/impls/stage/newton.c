@@ -34,6 +34,7 @@ typedef struct {
   PetscReal  first;         /* and of the first */
   PetscReal  guess;         /* of the error that it left */
   PetscReal  initial, norm; /* the first residual's norm, and that before this iteration */
+  PetscReal  renewed;       /* that after the last true matrix: at roundoff, old ones may undo what each new one gains */
 } Attempt;
 
 /* The residual at the iterate. Its norm is infinite outside the function's domain; and otherwise 0, if it is left to the verdict. */
@@ -298,8 +299,9 @@ static PetscErrorCode Decide(SNES snes, Attempt *attempt, const GLMVerdict *verd
   if (!noise) PetscCall(IsOutOfRange(snes, attempt, verdict, checked, &noise));
   if (noise) GLMSolverNoteNoise(attempt->solver);
   if (GLMSolverHasUserTest(snes)) {
-    const PetscBool stalled = (PetscBool)(attempt->fresh && verdict->norm >= attempt->norm);
+    const PetscBool stalled = (PetscBool)(attempt->fresh && verdict->norm >= PetscMin(attempt->norm, attempt->renewed));
 
+    if (attempt->fresh) attempt->renewed = verdict->norm;
     PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
     PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
     PetscCall(snes->ops->converged(snes, attempt->k, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP));
@@ -411,6 +413,7 @@ static PetscErrorCode Run(SNES snes, Attempt attempt)
   if (!snes->reason && snes->norm == 0 && !snes->forceiteration) snes->reason = SNES_CONVERGED_FNORM_ABS;
   if (!snes->reason) snes->reason = Exhausted(snes);
   attempt.initial = snes->norm;
+  attempt.renewed = PETSC_MAX_REAL;
   while (!snes->reason) PetscCall(Iterate(snes, &attempt, plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
