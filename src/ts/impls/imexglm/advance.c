@@ -308,10 +308,23 @@ static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Has the try's matrix shown a floor well above it, and above any that this step was *lifted to? The next try's must confirm that. */
+static PetscBool Lift(TS ts, PetscReal tried, PetscReal *lifted)
+{
+  GLMRun *run = &GLMOf(ts)->run;
+
+  if (GLMAdaptLift(ts, tried) <= 2 * PetscMax(tried, *lifted)) return PETSC_FALSE;
+  ts->time_step = *lifted = GLMAdaptLift(ts, tried);
+  GLMStructureDoubt(&run->problem, PETSC_FALSE);
+  GLMHistoryForget(&run->history);
+  return PETSC_TRUE;
+}
+
 PetscErrorCode TSStep_IMEXGLM(TS ts)
 {
   TS_IMEXGLM    *glm    = GLMOf(ts);
   GLMStartReport start  = {0};
+  PetscReal      lifted = 0;
   PetscBool      accept = PETSC_TRUE, ok;
 
   PetscFunctionBegin;
@@ -322,11 +335,7 @@ PetscErrorCode TSStep_IMEXGLM(TS ts)
     PetscReal       next  = tried;
 
     PetscCall(Attempt(ts, rejections, &start, &ok));
-    if (GLMAdaptLift(ts, tried) > 2 * tried) { /* its matrix has shown a floor above it */
-      GLMHistoryForget(&glm->run.history);
-      ts->time_step = GLMAdaptLift(ts, tried);
-      continue;
-    }
+    if (Lift(ts, tried, &lifted)) continue;
     if (ok) PetscCall(Retake(ts, rejections, &start, &ok));
     if (ok) PetscCall(GLMAdaptChoose(ts, rejections, &next, &accept));
     if (ok && accept) {

@@ -45,7 +45,7 @@ typedef struct {
   PetscBool fleeting;     /* the waves are not most of g, and may be gone from the solution */
   PetscReal shift;        /* of the run's first look */
   PetscReal frequency;    /* typical of the waves in g, or 0 if none are known */
-  PetscReal floor;        /* a step under which roundoff drowns a constraint, or 0 if none has come near it */
+  PetscReal floor;        /* a step under which roundoff drowns a constraint, or 0 if the last look was far from it */
   PetscReal solves, next; /* so far; before the index and the waves are looked at again */
 } GLMStructure;
 

@@ -175,7 +175,8 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
     if (again && boost < GROWTH * look->shift) break;
     look->shift = problem->stage.shift + boost;
     PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
-    drowns = (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift);
+    drowns                   = (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift);
+    problem->structure.floor = 0;
     if (drowns) PetscCall(FindFloor(look, X));
     PetscCall(Compare(look, drowns, sizes));
   }
