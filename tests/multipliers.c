@@ -73,8 +73,8 @@ static PetscErrorCode DrownedConstraint(double step)
   int failed = 0;
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 100; k++) {
-    System s     = {.n = 2, .F = Drowned, .initial = {2, 2}, .p = {0.37 + 0.0226 * k}, .end = 1};
+  for (int k = 0; k < 200; k++) {
+    System s     = {.n = 2, .F = Drowned, .initial = {2, 2}, .p = {0.37 + 0.0113 * k}, .end = 1};
     double worst = 0;
     Number u[2];
 
@@ -88,7 +88,7 @@ static PetscErrorCode DrownedConstraint(double step)
     failed += s.ts->reason < 0;
     PetscCall(SystemClose(&s));
   }
-  CHECK(failed <= 15, "from a step of %g, %d of 100 runs have failed", step, failed);
+  CHECK(failed <= 24, "from a step of %g, %d of 200 runs have failed", step, failed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
