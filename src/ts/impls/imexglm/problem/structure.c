@@ -150,6 +150,7 @@ static PetscErrorCode FindFloor(Look *look, Vec X)
   PetscCall(Weigh(look, look->v));
   PetscCall(VecNorm(look->v, NORM_INFINITY, &noise));
   if (noise < PETSC_INFINITY) look->problem->structure.floor = GUESSED * PetscSqr(PETSC_MACHINE_EPSILON) * noise / look->shift;
+  if (look->problem->structure.floor * look->shift > GROWTH) look->failed = PETSC_TRUE; /* far under it, nothing else can be told */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,6 +165,7 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
   PetscBool   differenced, drowns;
 
   PetscFunctionBegin;
+  problem->structure.floor = 0;
   PetscCall(GLMMassIsDifferenced(problem, &differenced));
   for (PetscInt k = 0; k < 2; k++) PetscCall(GLMPoolGet(problem->pool, &sizes[k]));
   for (PetscInt again = 0; again < 2 && !look->failed; again++) {
@@ -175,8 +177,7 @@ static PetscErrorCode FindIndex(Look *look, Vec X)
     if (again && boost < GROWTH * look->shift) break;
     look->shift = problem->stage.shift + boost;
     PetscCall(GLMProblemAssemble(problem, X, boost, PETSC_TRUE));
-    drowns                   = (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift);
-    problem->structure.floor = 0;
+    drowns = (PetscBool)(rate < GLM_EXACT_SOLVE * look->shift);
     if (drowns) PetscCall(FindFloor(look, X));
     PetscCall(Compare(look, drowns, sizes));
   }
