@@ -206,7 +206,7 @@ static PetscErrorCode Metered(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *
 
   p->verdict->cost = Udot ? fmax(p->verdict->cost, (double)own->snes_its) : p->verdict->cost + 1;
   if (fmax(p->verdict->cost, (double)own->reject) > p->budget) own->max_steps = own->max_reject = 0;
-  /* No limit on steps ends a start, or the search for an event. */
+  /* A peer's start, or its search for an event, goes on past any limit on steps. */
   PetscCheck(p->side == OURS || p->verdict->cost <= (ts == own ? 2 : 1) * p->budget, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
              "it does not end");
   return Udot ? SystemF(ts, t, U, Udot, F, s) : SystemG(ts, t, U, F, s);

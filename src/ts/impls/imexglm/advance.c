@@ -311,10 +311,11 @@ static PetscErrorCode Reject(TS ts, PetscInt rejections, PetscReal tried, PetscB
 /* Has the try's matrix shown a floor well above it, and above any that this step was *lifted to? The next try's must confirm that. */
 static PetscBool Lift(TS ts, PetscReal tried, PetscReal *lifted)
 {
-  GLMRun *run = &GLMOf(ts)->run;
+  GLMRun         *run = &GLMOf(ts)->run;
+  const PetscReal h   = GLMAdaptLift(ts, tried);
 
-  if (GLMAdaptLift(ts, tried) <= 2 * PetscMax(tried, *lifted)) return PETSC_FALSE;
-  ts->time_step = *lifted = GLMAdaptLift(ts, tried);
+  if (h <= 2 * PetscMax(tried, *lifted)) return PETSC_FALSE;
+  ts->time_step = *lifted = h;
   GLMStructureDoubt(&run->problem, PETSC_FALSE);
   GLMHistoryForget(&run->history);
   return PETSC_TRUE;
